@@ -1,0 +1,3 @@
+"""."""
+
+import solvers.runtime  # noqa: F401  (must load before the libraries used here)

@@ -1,0 +1,5 @@
+"""Minimisation and path following on PETSc, for any model that is an energy."""
+
+from solvers.errors import SolveError
+
+__all__ = ["SolveError"]

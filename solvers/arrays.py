@@ -1,0 +1,11 @@
+"""Names for the NumPy arrays that cross package boundaries."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+type Floats = NDArray[np.float64]
+type Ints = NDArray[np.int64]
+type Mask = NDArray[np.bool_]
+
+#: Named arrays that describe a model whole, whatever the number of ranks.
+type State = dict[str, np.ndarray]

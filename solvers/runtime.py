@@ -1,0 +1,31 @@
+"""Start MPI and PETSc, in the one order that works.
+
+Import `MPI` and `PETSc` from here. A package that uses dolfinx, LAMMPS or ASE imports this
+module in its `__init__.py`, ahead of those libraries.
+"""
+
+import contextlib
+import importlib
+import os
+from typing import Any
+
+from mpi4py import MPI
+from threadpoolctl import threadpool_limits
+
+# Ranks are the only parallelism: threads under them would fight for the same cores.
+for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(_variable, "1")
+threadpool_limits(int(os.environ["OPENBLAS_NUM_THREADS"]), user_api="blas")
+
+# The PyPI stack loads its shared libraries here; conda and Spack stacks have no such module.
+with contextlib.suppress(ModuleNotFoundError):
+    importlib.import_module("dolfinx_solver")
+
+PETSc: Any = importlib.import_module("petsc4py.PETSc")
+
+type Comm = MPI.Intracomm
+type Vec = Any
+type Mat = Any
+type KSP = Any
+
+__all__ = ["KSP", "MPI", "Comm", "Mat", "PETSc", "Vec"]

@@ -1,0 +1,103 @@
+"""The contract between a study (physics) and the runner (files, ranks, signals, reports)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from solvers.arrays import State
+    from solvers.runtime import Comm
+    from studies.results import Results
+
+
+@dataclass(frozen=True)
+class Step:
+    """What one accepted step leaves on disk; the same on every rank."""
+
+    #: A row of history.csv, `dofs` included. The runner adds `step`, counting from 0.
+    row: dict[str, float]
+    #: The load in a few words, for the progress display.
+    load: str
+    #: Rows for further tables: {"dislocations": {"x": ..., "y": ...}} goes to dislocations.csv.
+    records: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
+    #: Small arrays that figures need, such as a disregistry or an opening profile.
+    profiles: dict[str, np.ndarray] = field(default_factory=dict)
+    #: Write this step's fields whatever `output.every` says. The first and last always are.
+    landmark: bool = False
+
+
+@dataclass(frozen=True)
+class Fields:
+    """One rank's piece of a ParaView frame. Pieces may be empty and may repeat points."""
+
+    #: Reference positions, (n, 2) or (n, 3).
+    points: np.ndarray
+    #: Rows of 1 (vertex), 2 (line), 3 (triangle) or 6 (quadratic triangle) indices of `points`.
+    cells: np.ndarray
+    point_data: dict[str, np.ndarray] = field(default_factory=dict)
+    cell_data: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+class Simulation(Protocol):
+    """One model of one case on its way along the load path. Every method is collective."""
+
+    @property
+    def finished(self) -> bool:
+        """Whether the last step has been taken."""
+
+    def advance(self) -> Step:
+        """Take one step, or raise `SolveError`. The first call gives the unloaded state."""
+
+    def summary(self) -> dict[str, Any]:
+        """The study's keys of summary.json, for the steps so far; also before the first."""
+
+    def fields(self) -> Fields:
+        """This rank's piece of the last accepted state."""
+
+    def snapshot(self) -> State:
+        """Copies of all that `restore` needs, whole on rank 0, whatever the number of ranks."""
+
+    def restore(self, state: State) -> None:
+        """Make a new simulation go on from a snapshot, which every rank is given whole."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """The comparison of a study's models, formatted for people."""
+
+    columns: list[str]
+    rows: list[list[str]]
+    #: Sentences under the table: what a model missed, or why it stopped where it did.
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A PNG file that has been written, and what it shows."""
+
+    path: Path
+    caption: str
+
+
+@dataclass(frozen=True)
+class Study:
+    """All that the runner knows of a study. The first argument of each function is its case."""
+
+    #: Each model's name and what it is, the reference model first.
+    models: Mapping[str, str]
+    #: The contents of calibration.json. Not collective.
+    calibrate: Callable[[Any], dict[str, Any]]
+    #: Plot a calibration into a folder.
+    plot_calibration: Callable[[Any, dict[str, Any], Path], Iterator[Figure]]
+    #: Estimated peak bytes of a model over all ranks, without building anything.
+    memory: Callable[[Any, str], float]
+    #: Build a model, unloaded, from the case and its calibration.
+    start: Callable[[Any, str, dict[str, Any], Comm], Simulation]
+    #: Both work from stored results alone, with any models missing, failed or cut short.
+    compare: Callable[[Results], Table]
+    plot: Callable[[Results, Path], Iterator[Figure]]
