@@ -1,1 +1,5 @@
-"""."""
+"""Networks of bonds that damage in tension."""
+
+from lattice.law import BondLaw, ExponentialSoftening
+
+__all__ = ["BondLaw", "ExponentialSoftening"]

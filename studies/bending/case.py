@@ -1,0 +1,155 @@
+"""The keys of a bending case. Lengths are in lattice spacings l0, forces in EA."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from lattice import BondLaw, ExponentialSoftening
+from studies.schema import Case, Section
+
+
+class Specimen(Section):
+    """An X-braced beam on a pin and a roller, loaded at the middle of its top edge."""
+
+    length: int = Field(256, ge=8, le=2**20, multiple_of=2)
+    """L, which is also the span, in lattice spacings."""
+    height: int = Field(32, ge=4, le=2**20)
+    """H, in lattice spacings."""
+    notch: int = Field(0, ge=0)
+    """Depth of a cut up from the bottom edge at midspan, in lattice spacings."""
+
+
+class Material(Section):
+    """Bonds that soften exponentially in tension and stay elastic in compression."""
+
+    limit_strain: float = Field(0.005, ge=1e-6, le=0.05)
+    """eps_0: the strain at which a bond starts to damage."""
+    softening_ratio: float = Field(10.0, ge=0.1, le=1000)
+    """eps_f / eps_0. The larger it is, the more ductile the bonds."""
+    strip_half_width: float = Field(2.0, ge=0.5)
+    """In full-no-ddz, only bonds with their midpoint this close to midspan can damage."""
+
+    @property
+    def law(self) -> BondLaw:
+        """The bond law of the lattice, of QC and of the calibration."""
+        return ExponentialSoftening(self.limit_strain, self.softening_ratio * self.limit_strain)
+
+
+class Padding(Section):
+    """Boxes of stiff bonds that never damage and so spread the point forces."""
+
+    stiffness: float = Field(100.0, ge=1, le=1e4)
+    """EA of a bond with both ends in a box, over that of the others."""
+    load_width: int = Field(8, ge=2, multiple_of=2)
+    """Width of the box under the load."""
+    load_depth: int = Field(6, ge=1)
+    """Depth of the box under the load."""
+    support_width: int = Field(22, ge=1)
+    """Width of the box at each support, from the end of the beam."""
+    support_height: int = Field(4, ge=1)
+    """Height of the box at each support."""
+
+
+class Loading(Section):
+    """The path is followed through the peak and the snap-back in steps that size themselves."""
+
+    stop_fraction: float = Field(0.1, gt=0, lt=1)
+    """The run ends when the force has fallen to this share of its peak."""
+    step: float = Field(0.02, ge=0.001, le=0.1)
+    """The change of force or deflection to aim at in a step, as a share of its largest value."""
+    max_steps: int = Field(5000, ge=1)
+    """A run that needs more steps is an error."""
+
+
+class Quasicontinuum(Section):
+    """The meshes of qc-coarse and qc-fine."""
+
+    coarse_element: float = Field(0.25, gt=0, le=1)
+    """The largest element of qc-coarse, as a share of the height."""
+    fine_element: float = Field(0.0625, gt=0, le=1)
+    """The largest element of qc-fine, as a share of the height."""
+    refine_threshold: float = Field(0.5, gt=0, lt=1)
+    """theta_r: refine where a stretched bond stores this share of its energy at the limit."""
+    coarsen_threshold: float = Field(0.05, ge=0, lt=1)
+    """theta_c: coarsen where every bond stores less than this share. 0 never coarsens."""
+
+
+class Continuum(Section):
+    """The mesh and the bulk of fe-cz."""
+
+    crack_element: float = Field(1.0, ge=0.05)
+    """Size of the elements on the crack plane, in lattice spacings."""
+    max_element: float = Field(0.0625, gt=0, le=1)
+    """Size of the elements far from it, as a share of the height."""
+    bulk: Literal["isotropic", "cubic"] = "isotropic"
+    """The isotropic fit to the lattice's stiffness, or its exact cubic tensor."""
+
+
+class Solver(Section):
+    """When a step is accepted."""
+
+    tolerance: float = Field(1e-7, ge=1e-10, le=1e-3)
+    """The energy that a further iteration would gain, as a share of the step's dissipation."""
+    balance_tolerance: float = Field(0.01, ge=1e-4, le=0.1)
+    """The largest gap between a step's work and its energy, as a share of its dissipation."""
+    max_iterations: int = Field(300, ge=1)
+    """A step that needs more Newton iterations is tried again, smaller."""
+
+
+class Units(Section):
+    """Real units, in which the report repeats its results. They do not affect the solution."""
+
+    spacing: float = Field(1.0, gt=0)
+    """l0, in the unit of length."""
+    length: str = Field("mm", min_length=1, max_length=16)
+    """Name of the unit of length."""
+    axial_stiffness: float = Field(20.0, gt=0)
+    """EA of a bond, in the unit of force."""
+    force: str = Field("MN", min_length=1, max_length=16)
+    """Name of the unit of force."""
+
+
+class BendingCase(Case):
+    """A crack grows through a beam in three-point bending."""
+
+    study: Literal["bending"] = "bending"
+    """Which study this is."""
+    specimen: Specimen = Specimen()
+    material: Material = Material()
+    padding: Padding = Padding()
+    loading: Loading = Loading()
+    qc: Quasicontinuum = Quasicontinuum()
+    continuum: Continuum = Continuum()
+    solver: Solver = Solver()
+    units: Units = Units()
+
+    @model_validator(mode="after")
+    def _parts_fit(self) -> Self:
+        specimen, padding = self.specimen, self.padding
+        shortest = 2 * padding.support_width + padding.load_width + 4
+        if specimen.length < shortest:
+            raise ValueError(
+                f"specimen.length = {specimen.length} has no room for padding.support_width = "
+                f"{padding.support_width} twice and padding.load_width = {padding.load_width}: "
+                f"it must be at least {shortest}"
+            )
+        lowest = max(padding.load_depth, padding.support_height) + 2
+        if specimen.height < lowest:
+            raise ValueError(
+                f"specimen.height = {specimen.height} has no room for padding.load_depth = "
+                f"{padding.load_depth} or padding.support_height = {padding.support_height}: "
+                f"it must be at least {lowest}"
+            )
+        deepest = specimen.height - padding.load_depth - 2
+        if specimen.notch > deepest:
+            raise ValueError(
+                f"specimen.notch = {specimen.notch} leaves nothing to crack under the load "
+                f"padding of a beam with specimen.height = {specimen.height}: it must be at "
+                f"most {deepest}"
+            )
+        if self.qc.coarsen_threshold >= self.qc.refine_threshold:
+            raise ValueError(
+                f"qc.coarsen_threshold = {self.qc.coarsen_threshold:g} would undo each refinement: "
+                f"it must be less than qc.refine_threshold = {self.qc.refine_threshold:g}"
+            )
+        return self
