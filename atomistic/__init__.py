@@ -1,3 +1,7 @@
-"""."""
+"""Crystals as ASE `Atoms`, their energy from LAMMPS, and the defects in them."""
 
-import solvers.runtime  # noqa: F401  (must load before the libraries used here)
+import solvers.runtime  # noqa: F401  (must load before ASE and LAMMPS)
+from atomistic.calculator import LammpsCalculator
+from atomistic.potentials import LennardJones
+
+__all__ = ["LammpsCalculator", "LennardJones"]

@@ -17,6 +17,14 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
 threadpool_limits(int(os.environ["OPENBLAS_NUM_THREADS"]), user_api="blas")
 
+# ASE would otherwise take over MPI.COMM_WORLD; here each rank has `Atoms` of its own.
+os.environ.setdefault("ASE_PARALLEL_WORLD_HOOK", __name__)
+
+
+def ASE_PARALLEL_WORLD_HOOK() -> None:
+    """Decline to give ASE a communicator."""
+
+
 # The PyPI stack loads its shared libraries here; conda and Spack stacks have no such module.
 with contextlib.suppress(ModuleNotFoundError):
     importlib.import_module("dolfinx_solver")

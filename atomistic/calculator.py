@@ -1,0 +1,159 @@
+"""An ASE calculator over one persistent LAMMPS instance."""
+
+import weakref
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from ase import Atoms
+from ase.calculators.calculator import Calculator, all_changes
+from ase.calculators.lammps import Prism
+from ase.stress import full_3x3_to_voigt_6_stress, voigt_6_to_full_3x3_stress
+from lammps import LMP_STYLE_ATOM, LMP_STYLE_GLOBAL, LMP_TYPE_VECTOR, lammps
+
+from atomistic.potentials import Potential
+from solvers.arrays import Floats
+from solvers.runtime import MPI
+
+#: The neighbour lists' skin, as a share of the cut-off.
+SKIN = 0.16
+
+
+class LammpsCalculator(Calculator):
+    """Energies, forces and the virial stress of `Atoms`, from LAMMPS in this process.
+
+    Any mix of periodic and free directions works, flat layers too. Stress needs a cell with a
+    volume. Atoms marked in a boolean array `padding` have no site energy of their own.
+    """
+
+    implemented_properties = ["energy", "free_energy", "energies", "forces", "stress"]  # noqa: RUF012
+
+    def __init__(self, potential: Potential) -> None:
+        super().__init__()
+        self.potential = potential
+        self._lammps: Any = None
+        self._loaded: Atoms | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy starts an instance of its own when it is first asked for something.
+        return self.__dict__ | {"_lammps": None, "_loaded": None}
+
+    def check_state(self, atoms: Atoms, tol: float = 1e-15) -> list[str]:
+        changes = super().check_state(atoms, tol)
+        if not changes and not np.array_equal(self._types(atoms), self._types(self.atoms)):
+            changes.append("numbers")
+        return changes
+
+    def calculate(
+        self,
+        atoms: Atoms | None = None,
+        properties: Sequence[str] = ("energy",),
+        system_changes: Sequence[str] = all_changes,
+    ) -> None:
+        super().calculate(atoms, properties, system_changes)
+        atoms = self.atoms
+        # Only free atoms may jump any distance between calls: LAMMPS wraps by one period.
+        if self._loaded is None or atoms.pbc.any() or set(system_changes) - {"positions"}:
+            self.load(atoms)
+        energies, forces = self.evaluate(atoms.positions)
+        energy = float(energies.sum())
+        self.results = {
+            "energy": energy,
+            "free_energy": energy,
+            "energies": energies.copy(),
+            "forces": forces.copy(),
+        }
+        if self._prism is not None and atoms.cell.rank == 3:
+            self.results["stress"] = self._virial_stress(self._prism, atoms.get_volume())
+
+    def load(self, atoms: Atoms) -> None:
+        """Make these the atoms that `evaluate` moves."""
+        if self._lammps is None:
+            silent = ["-log", "none", "-screen", "none", "-nocite"]
+            self._lammps = lammps(comm=MPI.COMM_SELF, cmdargs=silent)
+            weakref.finalize(self, self._lammps.close)
+        self._loaded = atoms
+        count = self.potential.kind_count
+        boxed = atoms.pbc.any() or atoms.cell.rank == 3
+        self._prism = Prism(atoms.cell.complete().array, pbc=atoms.pbc) if boxed else None
+        start = self._to_lammps(atoms.get_positions(wrap=True))
+        self._wrap = start - self._to_lammps(atoms.positions) if atoms.pbc.any() else None
+        self._lammps.commands_list(
+            [
+                "clear",
+                "units metal",
+                "atom_modify map array sort 0 0",
+                *self._box(atoms, start),
+                f"create_box {2 * count} box",
+                "mass * 1",
+            ]
+        )
+        types = self._types(atoms).tolist()
+        self._lammps.create_atoms(len(atoms), None, types, start.ravel().tolist(), bexpand=True)
+        reach = (1 + SKIN) * self.potential.cutoff
+        # Bins follow the atoms, not the box, which a few far-flung atoms can make huge.
+        area = np.prod(np.ptp(start[:, :2], axis=0))
+        self._lammps.commands_list(
+            [
+                *self.potential.commands(),
+                f"neighbor {SKIN * self.potential.cutoff} bin",
+                "neigh_modify delay 0 every 1 check yes",
+                f"neigh_modify binsize {max(reach, np.sqrt(area / len(atoms)))}",
+                *(
+                    f"neigh_modify exclude type {first + 1} {second + 1}"
+                    for first in range(count, 2 * count)
+                    for second in range(first, 2 * count)
+                    if max(types) > count
+                ),
+                "compute site all pe/atom",
+                "compute virial all pressure NULL virial",
+                # LAMMPS tallies only what its thermo output is going to ask for.
+                "compute total all reduce sum c_site",
+                "thermo_style custom c_total" + (" c_virial[1]" if boxed else ""),
+                "thermo_modify norm no",
+                "run 0 post no",
+            ]
+        )
+
+    def evaluate(self, positions: Floats) -> tuple[Floats, Floats]:
+        """Site energies and forces of the loaded atoms at these positions.
+
+        This is `calculate` without ASE's copies. Both arrays are valid until the next call.
+        """
+        views, count = self._lammps.numpy, len(positions)
+        moved = self._to_lammps(positions)
+        views.extract_atom("x")[:count] = moved if self._wrap is None else moved + self._wrap
+        # `run 0 pre no` would return the old forces; a step without an integrator moves nothing.
+        self._lammps.command("run 1 pre no post no")
+        if self._wrap is not None:
+            self._wrap = views.extract_atom("x")[:count] - moved
+        energies = views.extract_compute("site", LMP_STYLE_ATOM, LMP_TYPE_VECTOR)[:count]
+        forces = views.extract_atom("f")[:count]
+        return energies, forces if self._prism is None else self._prism.vector_to_ase(forces)
+
+    def _types(self, atoms: Atoms) -> np.ndarray:
+        padding = atoms.arrays.get("padding", False)
+        return 1 + self.potential.kinds(atoms) + self.potential.kind_count * padding
+
+    def _to_lammps(self, positions: Floats) -> Floats:
+        return positions if self._prism is None else self._prism.vector_to_lammps(positions)
+
+    def _box(self, atoms: Atoms, positions: Floats) -> list[str]:
+        """The cell along periodic directions; along free ones a box that grows with the atoms."""
+        cell = np.zeros((3, 3)) if self._prism is None else self._prism.cell
+        xy, xz, yz = cell[1, 0] * atoms.pbc[1], *(cell[2, :2] * atoms.pbc[2])
+        room = self.potential.cutoff + abs(xy) + abs(xz) + abs(yz)
+        low = np.where(atoms.pbc, 0.0, positions.min(axis=0) - room)
+        high = np.where(atoms.pbc, cell.diagonal(), positions.max(axis=0) + room)
+        bounds = " ".join(map(str, np.column_stack([low, high]).ravel()))
+        tilted = max(abs(xy), abs(xz), abs(yz)) > 0
+        return [
+            "boundary " + " ".join(np.where(atoms.pbc, "p", "m")),
+            f"region box prism {bounds} {xy} {xz} {yz}" if tilted else f"region box block {bounds}",
+        ]
+
+    def _virial_stress(self, prism: Prism, volume: float) -> Floats:
+        pressure = self._lammps.numpy.extract_compute("virial", LMP_STYLE_GLOBAL, LMP_TYPE_VECTOR)
+        to_virial = self._lammps.get_thermo("vol") / self._lammps.extract_global("nktv2p")
+        stress = voigt_6_to_full_3x3_stress(-pressure[[0, 1, 2, 5, 4, 3]] * to_virial / volume)
+        return full_3x3_to_voigt_6_stress(prism.tensor2_to_ase(stress))

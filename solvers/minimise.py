@@ -1,0 +1,153 @@
+"""Local minimisation by TAO's L-BFGS, started from an elastic stiffness."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from solvers import interrupts
+from solvers.energy import Energy
+from solvers.errors import SolveError
+from solvers.runtime import KSP, Mat, PETSc, Vec
+
+#: Iterations between two calls of `abandon`.
+ABANDON_EVERY = 5
+#: Steps under this share of `max_step` change the energy by little more than its round-off.
+TINY_STEP = 1e-3
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When a minimisation ends, and how boldly it moves."""
+
+    #: The largest gradient entry at a minimum.
+    tolerance: float
+    max_iterations: int
+    #: No unknown moves further in one iteration, so that the iterate stays in its basin.
+    max_step: float
+
+
+def cholesky(solver: KSP) -> None:
+    """Apply the inverse stiffness exactly."""
+    solver.getPC().setType("cholesky")
+    if solver.comm.size > 1:
+        solver.getPC().setFactorSolverType("mumps")
+    else:
+        # PETSc's own triangular solves are several times faster than those of MUMPS.
+        solver.getPC().setFactorOrdering("nd")
+
+
+class Minimiser:
+    """Takes `unknowns` to the nearest minimum of `energy`, as often as it is asked to.
+
+    `stiffness` is a positive definite stand-in for the Hessian. `invert` sets up the KSP that
+    applies its inverse, once for all calls. PETSc options take the prefix `-relax_`.
+    """
+
+    def __init__(
+        self,
+        energy: Energy,
+        unknowns: Vec,
+        stiffness: Mat,
+        limits: Limits,
+        invert: Callable[[KSP], None] = cholesky,
+    ) -> None:
+        self._unknowns, self._limits = unknowns, limits
+        self._comm = unknowns.comm.tompi4py()
+        self._search = _Increments(energy, unknowns, limits.max_step)
+        self._tao = tao = PETSc.TAO().create(self._comm)
+        tao.setOptionsPrefix("relax_")
+        tao.setType("lmvm")
+        tao.setSolution(unknowns)
+        tao.setObjectiveGradient(self._search, unknowns.duplicate())
+        tao.setMaximumFunctionEvaluations(2**31 - 1)
+        options = PETSc.Options("relax_")
+        for name, value in {"tao_lmvm_mat_lmvm_hist_size": 10}.items():
+            if name not in options:
+                options[name] = value
+        tao.setLMVMH0(stiffness)
+        tao.setFromOptions()
+        solver = tao.getLMVMH0KSP()
+        solver.setType("preonly")
+        invert(solver)
+        solver.setFromOptions()
+
+    @property
+    def evaluations(self) -> int:
+        """Evaluations of the energy so far."""
+        return self._search.evaluations
+
+    def minimise(self, abandon: Callable[[], bool] | None = None) -> bool:
+        """Relax in place. Returns False as soon as `abandon` says yes, else True or raises."""
+        search, limits, comm = self._search, self._limits, self._comm
+        iterations, force, abandoned = 0, math.inf, False
+
+        def check(tao: Any) -> None:
+            nonlocal iterations, force, abandoned
+            interrupts.poll(comm)
+            search.accept()
+            force = search.gradient.norm(PETSc.NormType.INFINITY)
+            iterations += 1
+            if force > limits.tolerance and abandon and iterations % ABANDON_EVERY == 0:
+                abandoned = abandon()
+            done = force <= limits.tolerance or abandoned or iterations > limits.max_iterations
+            tao.setConvergedReason(tao.Reason.CONVERGED_USER if done else 0)
+
+        self._tao.setConvergenceTest(check)
+        while not (force <= limits.tolerance or abandoned):
+            if iterations > limits.max_iterations:
+                raise SolveError(
+                    f"no equilibrium in {limits.max_iterations} iterations: the largest force "
+                    f"is {force:.3g}, above the tolerance {limits.tolerance:g}"
+                )
+            search.restart()
+            started = iterations
+            self._tao.solve()
+            # A failed line search ends TAO's run; going on makes sense if it had got anywhere.
+            if self._tao.getConvergedReason() < 0 and iterations <= started + 2:
+                raise SolveError(
+                    f"no step lowers the energy after {iterations} iterations: the largest "
+                    f"force is {force:.3g}, above the tolerance {limits.tolerance:g}"
+                )
+        return not abandoned
+
+
+class _Increments:
+    """The energy as TAO's line search sees it, summed from one accepted iterate to the next.
+
+    Two things differ from the energy itself. Over a tiny step dx the increment is
+    (g_old + g_new) . dx / 2, which has no cancellation, so the search works down to round-off
+    in the forces. Beyond `max_step` a steep parabola takes over, which turns the search back.
+    """
+
+    def __init__(self, energy: Energy, unknowns: Vec, max_step: float) -> None:
+        self._energy, self._unknowns, self._max_step = energy, unknowns, max_step
+        self._origin, self._step = unknowns.duplicate(), unknowns.duplicate()
+        self._trial_gradient, self.gradient = unknowns.duplicate(), unknowns.duplicate()
+        self.evaluations = 0
+        self.restart()
+
+    def restart(self) -> None:
+        self._accepted: tuple[float, float] | None = None
+
+    def accept(self) -> None:
+        """The last trial is the new iterate."""
+        self._accepted = self._trial
+        self._unknowns.copy(self._origin)
+        self._trial_gradient.copy(self.gradient)
+
+    def __call__(self, tao: Any, unknowns: Vec, gradient: Vec) -> float:
+        self.evaluations += 1
+        energy, summed = self._energy.evaluate(unknowns, gradient), 0.0
+        if not math.isfinite(energy):
+            raise SolveError("the energy is not finite")
+        if self._accepted is not None:
+            old_energy, summed = self._accepted
+            self._step.waxpy(-1.0, self._origin, unknowns)
+            if self._step.norm(PETSc.NormType.INFINITY) < TINY_STEP * self._max_step:
+                summed += (self.gradient.dot(self._step) + gradient.dot(self._step)) / 2
+            else:
+                summed += energy - old_energy
+        self._trial = energy, summed
+        gradient.copy(self._trial_gradient)
+        return summed
