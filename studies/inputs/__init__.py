@@ -1,0 +1,1 @@
+"""From the text that people write to a validated case, and back."""

@@ -1,0 +1,1 @@
+"""Show stored results: in a terminal, in a notebook and as report.html."""

@@ -1,0 +1,58 @@
+"""Tables as text. Cells are never read as markup."""
+
+import io
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import rich.box
+import rich.table
+from rich.console import Console
+from rich.text import Text
+
+from studies.study import Table
+
+#: A table keeps its natural width: squeezed into a narrow terminal it would lose digits.
+_UNLIMITED = 10_000
+
+
+def show(table: Table, console: Console) -> None:
+    if table.rows:
+        grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for index, heading in enumerate(table.columns):
+            cells = [*heading.split(), *(row[index] for row in table.rows)]
+            width = max(map(len, cells), default=0)
+            grid.add_column(Text(heading), justify="right" if index else "left", width=width)
+        for row in table.rows:
+            grid.add_row(*map(Text, row))
+        options = console.options.update_width(_UNLIMITED)
+        grid.width = console.measure(grid, options=options).maximum
+        console.print(grid, crop=False)
+    if table.rows and table.notes:
+        console.print()
+    for note in table.notes:
+        console.print(Text(note), soft_wrap=True)
+
+
+def plain(table: Table) -> str:
+    text = io.StringIO()
+    show(table, Console(file=text, force_jupyter=False, force_terminal=False, color_system=None))
+    return text.getvalue().rstrip()
+
+
+def constants_table(calibration: Mapping[str, Any]) -> Table:
+    """The single numbers of a calibration."""
+    rows = [
+        [name, f"{value:.6g}"]
+        for name, value in flatten(calibration)
+        if isinstance(value, int | float)
+    ]
+    return Table(["constant", "value"], rows)
+
+
+def flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The leaves of nested tables, each with its dotted name."""
+    for name, value in tree.items():
+        if isinstance(value, Mapping):
+            yield from flatten(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", value

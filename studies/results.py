@@ -1,0 +1,180 @@
+"""Stored results, as Python objects. Reading them needs neither MPI nor a solver."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from studies import catalogue
+from studies.errors import InputError
+from studies.inputs.validation import validate
+from studies.reporting import html, text
+from studies.storage import documents, frames, layout, tables
+from studies.study import Figure, Table
+
+if TYPE_CHECKING:
+    import pyvista
+
+
+@dataclass(frozen=True)
+class ModelResults:
+    """The accepted steps of one model. A negative `step` counts from the last, as in a list."""
+
+    name: str
+    folder: Path
+    #: This model's entry in summary.json.
+    summary: dict[str, Any]
+
+    @property
+    def complete(self) -> bool:
+        """Whether the model reached the end of its load path."""
+        return self.summary["status"] == "complete"
+
+    @cached_property
+    def history(self) -> tables.Columns:
+        """The columns of history.csv. Row i is step i."""
+        return tables.read(self.folder / layout.HISTORY, self.summary["steps"])
+
+    @cached_property
+    def records(self) -> dict[str, tables.Columns]:
+        """The columns of each further table, `step` included: `records["dislocations"]["x"]`."""
+        return {
+            path.stem: tables.read(path, self.summary["steps"])
+            for path in sorted(self.folder.glob("*.csv"))
+            if path.name != layout.HISTORY
+        }
+
+    def profiles(self, step: int = -1) -> dict[str, np.ndarray]:
+        """The small arrays kept for a step, such as its disregistry."""
+        path = layout.profile_path(self.folder, self._index(step))
+        if not path.exists():
+            return {}
+        with np.load(path) as arrays:
+            return dict(arrays)
+
+    @cached_property
+    def frame_steps(self) -> list[int]:
+        """The steps that have a ParaView frame."""
+        return [step for step in frames.steps(self.folder) if step < self.summary["steps"]]
+
+    def frame(self, step: int = -1) -> pyvista.UnstructuredGrid:
+        """The last frame at or before a step. Points and vectors have three components."""
+        index = self._index(step)
+        earlier = [stored for stored in self.frame_steps if stored <= index]
+        if not earlier:
+            raise InputError(f"{self.folder / layout.FRAMES} has no frame up to step {index}")
+        return frames.read(self.folder, earlier[-1])
+
+    def _index(self, step: int) -> int:
+        steps = self.summary["steps"]
+        if not -steps <= step < steps:
+            raise IndexError(f"{self.name} has steps 0 to {steps - 1}, not {step}")
+        return step % steps
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """A study's folder. It prints as a table, and a notebook shows its figures too."""
+
+    folder: Path
+    #: The resolved case, an instance of the study's schema.
+    case: Any
+    #: The contents of calibration.json.
+    calibration: dict[str, Any]
+    #: The contents of summary.json, which also lists models that took no step.
+    summary: dict[str, Any]
+    #: The models with at least one accepted step, the reference model first if it is there.
+    models: dict[str, ModelResults]
+
+    def __getitem__(self, model: str) -> ModelResults:
+        return self.models[model]
+
+    @property
+    def failed(self) -> dict[str, str]:
+        """Why each failed model failed."""
+        return {
+            name: entry["error"]
+            for name, entry in self.summary["models"].items()
+            if entry["status"] == "failed"
+        }
+
+    @cached_property
+    def table(self) -> Table:
+        """The comparison of the models, with a note on each that did not finish."""
+        table = catalogue.study(self.case.study).compare(self) if self.models else Table([], [])
+        unfinished = [f"{name} failed {why}" for name, why in self.failed.items()] + [
+            f"{name} was interrupted after {entry['steps']} steps; --resume goes on from there."
+            for name, entry in self.summary["models"].items()
+            if entry["status"] == "interrupted"
+        ]
+        return replace(table, notes=[*unfinished, *table.notes])
+
+    @property
+    def figures(self) -> dict[str, Figure]:
+        """The figures of the report, by file name without `.png`."""
+        return documents.read_figures(self.folder)
+
+    def __repr__(self) -> str:
+        return text.plain(self.table)
+
+    def _repr_html_(self) -> str:
+        return html.fragment(self.table, self.figures.values())
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Calibration(Mapping[str, Any]):
+    """The contents of calibration.json. It prints as a table; a notebook shows its figures too."""
+
+    folder: Path
+    _constants: dict[str, Any]
+
+    @property
+    def table(self) -> Table:
+        """The calibrated numbers, without the tabulated laws."""
+        return text.constants_table(self._constants)
+
+    @property
+    def figures(self) -> dict[str, Figure]:
+        """The plots of the calibrated laws, by file name without `.png`."""
+        return documents.read_figures(self.folder)
+
+    def __getitem__(self, key: str) -> Any:
+        return self._constants[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._constants)
+
+    def __len__(self) -> int:
+        return len(self._constants)
+
+    def __repr__(self) -> str:
+        return text.plain(self.table)
+
+    def _repr_html_(self) -> str:
+        return html.fragment(self.table, self.figures.values())
+
+
+def load_results(folder: str | os.PathLike[str]) -> Results:
+    """Open the folder of a run, whether it finished, failed, was killed or is still going."""
+    folder = Path(folder).expanduser().absolute()
+    if not (folder / layout.SUMMARY).is_file():
+        raise InputError(f"{folder} holds no results of a run: it has no {layout.SUMMARY}")
+    summary = documents.read_summary(folder)
+    calibration = folder / layout.CALIBRATION
+    return Results(
+        folder=folder,
+        case=validate(summary["case"]),
+        calibration=documents.read_calibration(folder) if calibration.exists() else {},
+        summary=summary,
+        models={
+            name: ModelResults(name, folder / name, entry)
+            for name, entry in summary["models"].items()
+            if entry["steps"]
+        },
+    )

@@ -1,0 +1,69 @@
+"""The JSON files. Each starts with the version of its format."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from studies.errors import InputError
+from studies.storage import layout
+from studies.storage.files import write_atomically
+from studies.study import Figure
+
+type Document = dict[str, Any]
+
+
+def plain(value: Any) -> Any:
+    """`value` in the types of strict JSON, which has no arrays, NaN or infinity."""
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write(path: Path, content: Mapping[str, Any]) -> None:
+    document = {"format": layout.FORMAT, **plain(content)}
+    write_atomically(path, json.dumps(document, indent=2) + "\n", durable=True)
+
+
+def read(path: Path, *required: str) -> Document:
+    try:
+        document = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}") from error
+    if not isinstance(document, dict) or "format" not in document:
+        raise InputError(f"{path} was not written by scalebridge: it has no format")
+    layout.check_format(document["format"], path)
+    if missing := [key for key in required if key not in document]:
+        raise InputError(f"{path} is damaged: it has no {missing[0]}")
+    return document
+
+
+def read_summary(folder: Path) -> Document:
+    return read(folder / layout.SUMMARY, "case", "models")
+
+
+def read_calibration(folder: Path) -> Document:
+    constants = read(folder / layout.CALIBRATION)
+    del constants["format"]
+    return constants
+
+
+def write_figures(folder: Path, figures: Iterable[Figure]) -> None:
+    captions = {figure.path.name: figure.caption for figure in figures}
+    write(folder / layout.FIGURES / layout.CAPTIONS, {"captions": captions})
+
+
+def read_figures(folder: Path) -> dict[str, Figure]:
+    index = folder / layout.FIGURES / layout.CAPTIONS
+    captions = read(index, "captions")["captions"] if index.exists() else {}
+    figures = (Figure(index.with_name(name), caption) for name, caption in captions.items())
+    return {figure.path.stem: figure for figure in figures if figure.path.exists()}

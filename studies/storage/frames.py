@@ -1,0 +1,85 @@
+"""A model's ParaView series: one .vtu file a frame, whatever the number of ranks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+from xml.etree import ElementTree
+
+import numpy as np
+
+from studies.errors import InputError
+from studies.storage import layout
+from studies.storage.files import write_atomically
+from studies.study import Fields
+
+if TYPE_CHECKING:
+    import pyvista
+
+_CELL_TYPES = {1: "VERTEX", 2: "LINE", 3: "TRIANGLE", 6: "QUADRATIC_TRIANGLE"}
+
+
+def write(model_folder: Path, step: int, pieces: Sequence[Fields]) -> Path:
+    """Join the pieces of all ranks into the frame of a step."""
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+
+    # Into memory first: VTK reports a full disk only in its log.
+    writer = vtkXMLUnstructuredGridWriter()
+    writer.SetInputData(_join(pieces))
+    writer.SetCompressorTypeToZLib()
+    writer.SetCompressionLevel(1)
+    writer.SetDataModeToBinary()
+    writer.WriteToOutputStringOn()
+    writer.Write()
+    path = layout.frame_path(model_folder, step)
+    write_atomically(path, writer.GetOutputString())
+    return path
+
+
+def write_series(model_folder: Path, frame_steps: Iterable[int]) -> None:
+    """List the frames in fields.pvd, with the step as their time."""
+    root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+    collection = ElementTree.SubElement(root, "Collection")
+    for step in frame_steps:
+        file = layout.frame_path(Path(), step).as_posix()
+        ElementTree.SubElement(collection, "DataSet", timestep=str(step), part="0", file=file)
+    ElementTree.indent(root)
+    write_atomically(model_folder / layout.SERIES, ElementTree.tostring(root, xml_declaration=True))
+
+
+def steps(model_folder: Path) -> list[int]:
+    """The steps whose frames are on disk."""
+    return sorted(int(path.stem) for path in (model_folder / layout.FRAMES).glob("[0-9]*.vtu"))
+
+
+def read(model_folder: Path, step: int) -> pyvista.UnstructuredGrid:
+    import pyvista
+
+    path = layout.frame_path(model_folder, step)
+    with pyvista.vtk_verbosity("off"):
+        mesh = pyvista.UnstructuredGrid(path)
+    if not mesh.n_points:
+        raise InputError(f"{path} is damaged: it has no points")
+    return mesh
+
+
+def _join(pieces: Sequence[Fields]) -> pyvista.UnstructuredGrid:
+    import pyvista
+
+    pieces = [piece for piece in pieces if len(piece.cells)]
+    offsets = np.cumsum([0, *(len(piece.points) for piece in pieces[:-1])])
+    cells = np.concatenate([p.cells + offset for p, offset in zip(pieces, offsets, strict=True)])
+    points = _in_space([piece.points for piece in pieces]).astype(float)
+    mesh = pyvista.UnstructuredGrid({pyvista.CellType[_CELL_TYPES[cells.shape[1]]]: cells}, points)
+    for name in pieces[0].point_data:
+        mesh.point_data[name] = _in_space([piece.point_data[name] for piece in pieces])
+    for name in pieces[0].cell_data:
+        mesh.cell_data[name] = _in_space([piece.cell_data[name] for piece in pieces])
+    return mesh
+
+
+def _in_space(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """ParaView warps only by vectors of three components."""
+    values = np.concatenate(parts)
+    return np.pad(values, ((0, 0), (0, 1))) if values.shape[1:] == (2,) else values

@@ -1,0 +1,49 @@
+"""The names in a results folder, and the version of all that is stored under them."""
+
+from pathlib import Path
+from typing import Any
+
+from studies.errors import InputError
+
+#: Raise this when a stored file changes meaning, and keep reading every earlier version.
+FORMAT = 1
+
+CASE = "case.toml"
+SUMMARY = "summary.json"
+CALIBRATION = "calibration.json"
+REPORT = "report.html"
+FIGURES = "figures"
+CAPTIONS = "captions.json"
+LOCK = ".lock"
+
+# In the folder of a model.
+HISTORY = "history.csv"
+SERIES = "fields.pvd"
+FRAMES = "frames"
+PROFILES = "profiles"
+CHECKPOINT = "checkpoint.npz"
+TRACEBACK = "traceback.txt"
+
+# In the folder of a sweep.
+SWEEP = "sweep.json"
+SWEEP_TABLE = "sweep.csv"
+SWEEP_CASES = "cases"
+
+
+def frame_path(model_folder: Path, step: int) -> Path:
+    return model_folder / FRAMES / f"{step:06d}.vtu"
+
+
+def profile_path(model_folder: Path, step: int) -> Path:
+    return model_folder / PROFILES / f"{step:06d}.npz"
+
+
+def check_format(version: Any, source: object) -> None:
+    """Refuse what a later release wrote, rather than misread it."""
+    if type(version) is not int or version < 1:
+        raise InputError(f"{source} has format = {version!r}; this release writes {FORMAT}")
+    if version > FORMAT:
+        raise InputError(
+            f"{source} has format {version}, from a newer scalebridge. This one reads formats "
+            f"up to {FORMAT}: upgrade it"
+        )

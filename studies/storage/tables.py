@@ -1,0 +1,87 @@
+"""CSV files. Those of a model hold numbers, start with `step`, and grow by whole lines."""
+
+import csv
+import io
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from studies.errors import InputError
+from studies.storage.files import write_atomically, writing
+
+type Columns = dict[str, np.ndarray]
+
+_COUNTS = ("step", "dofs")
+
+
+def write(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    write_atomically(path, _lines([header, *rows]))
+
+
+def append(path: Path, step: int, columns: Mapping[str, Any]) -> None:
+    """Add the rows of one step. Each column is an array, or a number for a single row."""
+    header = ["step", *columns]
+    if not path.exists():
+        write(path, header, [])
+    values = [np.atleast_1d(column).tolist() for column in columns.values()]
+    with writing(path), path.open("r+", encoding="utf-8") as stream:
+        if stream.readline() != _lines([header]):
+            raise ValueError(f"the columns of {path.name} changed to {header} at step {step}")
+        stream.seek(0, os.SEEK_END)
+        stream.write(_lines([step, *row] for row in zip(*values, strict=True)))
+
+
+def read(path: Path, steps: int) -> Columns:
+    """The columns, for the first `steps` steps."""
+    header, *lines = _lines_before(path, steps)
+    names = header.decode().strip().split(",")
+    try:
+        rows = [[float(cell.strip() or "nan") for cell in line.split(b",")] for line in lines]
+        values = np.array(rows).reshape(len(rows), len(names))
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}") from error
+    return {
+        name: column.astype(np.int64) if name in _COUNTS else column
+        for name, column in zip(names, values.T, strict=True)
+    }
+
+
+def truncate(path: Path, steps: int) -> None:
+    """Drop all that follows the first `steps` steps."""
+    size = sum(map(len, _lines_before(path, steps)))
+    with writing(path):
+        os.truncate(path, size)
+
+
+def _lines_before(path: Path, steps: int) -> list[bytes]:
+    """The header and the rows of the first steps. A kill may have cut the last line short."""
+
+    def wanted(line: bytes) -> bool:
+        return line.endswith(b"\n") and int(line.split(b",")[0]) < steps
+
+    try:
+        header, *lines = path.read_bytes().splitlines(keepends=True)
+        return [header, *takewhile(wanted, lines)]
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}") from error
+
+
+def _lines(rows: Iterable[Sequence[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return int(value)
+    # A spreadsheet would run such text as a formula.
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"
+    return value
