@@ -89,7 +89,9 @@ class LammpsCalculator(Calculator):
             ]
         )
         types = self._types(atoms).tolist()
-        self._lammps.create_atoms(len(atoms), None, types, start.ravel().tolist(), bexpand=True)
+        created = self._lammps.create_atoms(len(atoms), None, types, start.ravel().tolist())
+        if created != len(atoms):
+            raise ValueError(f"LAMMPS took {created} of {len(atoms)} atoms: are positions finite?")
         reach = (1 + SKIN) * self.potential.cutoff
         # Bins follow the atoms, not the box, which a few far-flung atoms can make huge.
         area = np.prod(np.ptp(start[:, :2], axis=0))
@@ -98,7 +100,7 @@ class LammpsCalculator(Calculator):
                 *self.potential.commands(),
                 f"neighbor {SKIN * self.potential.cutoff} bin",
                 "neigh_modify delay 0 every 1 check yes",
-                f"neigh_modify binsize {max(reach, np.sqrt(area / len(atoms)))}",
+                f"neigh_modify binsize {max(reach, np.sqrt(area / len(atoms) / 20))}",
                 *(
                     f"neigh_modify exclude type {first + 1} {second + 1}"
                     for first in range(count, 2 * count)

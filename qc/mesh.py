@@ -1,0 +1,124 @@
+"""A triangulation whose nodes are sites, and the interpolation over it."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import Delaunay
+
+from solvers.arrays import Floats, Ints
+from solvers.grid import Grid
+
+
+class Spans(NamedTuple):
+    """Runs of sites along rows: columns `first` to `last` of `row` lie in `triangle`."""
+
+    triangle: Ints
+    row: Ints
+    first: Ints
+    last: Ints
+
+    def where(self, keep: np.ndarray) -> "Spans":
+        """The spans that an index or a mask picks."""
+        return Spans(*(column[keep] for column in self))
+
+    def sites(self, grid: Grid) -> tuple[Ints, Ints]:
+        """Every site of every span, and its triangle."""
+        span, column = expand(self.first, self.last)
+        return grid.number(column, self.row[span]), self.triangle[span]
+
+
+def expand(first: Ints, last: Ints) -> tuple[Ints, Ints]:
+    """All whole numbers of the ranges first..last, after the range that each belongs to."""
+    counts = np.maximum(last - first + 1, 0)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) + (first - (np.cumsum(counts) - counts))[owner]
+
+
+def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The cross product of plane vectors along the last axis."""
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+class Mesh:
+    """The Delaunay triangulation of the repatoms `nodes`, given as sorted site numbers.
+
+    Its cost follows the nodes and the triangles' perimeters, never their areas.
+    """
+
+    def __init__(self, grid: Grid, nodes: Ints) -> None:
+        self.grid, self.nodes = grid, nodes
+        coordinates = grid.coordinates(nodes)
+        points = (coordinates - coordinates.mean(axis=0)) * grid.unit
+        # A slight shear settles the ties between a rectangle's diagonals, so that refining in
+        # one place flips nothing in another.
+        points[:, 0] += points[:, 1] / 128
+        triangles = Delaunay(points).simplices.astype(np.int64)
+        first, second, third = np.moveaxis(coordinates[triangles], 1, 0)
+        doubled_area = cross(second - first, third - first)
+        #: Rows of three indices of `nodes`, anticlockwise.
+        self.triangles = triangles[doubled_area > 0]
+        #: The whole-number coordinates (triangles, 3, 2) of their corners.
+        self.corners = coordinates[self.triangles]
+        #: In sites. A fully resolved triangle has 1/2.
+        self.areas = doubled_area[doubled_area > 0] / (2 * grid.period)
+
+    def spans(self, triangles: Ints, *, edges: bool) -> Spans:
+        """A span for each row of these triangles, with or without the sites on their edges.
+
+        Spans may be empty, and come in the same order either way.
+        """
+        heights = self.corners[triangles, :, 1]
+        owner, row = expand(heights.min(axis=1), heights.max(axis=1))
+        start = self.corners[triangles[owner]]
+        run, rise = np.moveaxis(np.roll(start, -1, axis=1) - start, -1, 0)
+        # A site at (x, row) is inside an edge if rise * (x - start_x) <= room.
+        room = run * (row[:, None] - start[..., 1]) - (not edges)
+        reach = room // np.maximum(abs(rise), 1)
+        period, stagger = self.grid.period, self.grid.stagger(row)
+        left = np.where(rise < 0, start[..., 0] - reach, 0).max(axis=1)
+        right = np.where(rise > 0, start[..., 0] + reach, self.grid.columns * period).min(axis=1)
+        first, last = -((stagger - left) // period), (right - stagger) // period
+        beyond_flat_edge = ((rise == 0) & (room < 0)).any(axis=1)
+        return Spans(triangles[owner], row, first, np.where(beyond_flat_edge, first - 1, last))
+
+    @cached_property
+    def _lookup(self) -> tuple[Ints, Ints, Ints]:
+        """First site, last site and triangle of spans that cover the mesh, sorted."""
+        spans = self.spans(np.flatnonzero(self.areas > 0.5), edges=True)
+        spans = spans.where(spans.first <= spans.last)
+        holder = np.empty(len(self.nodes), dtype=np.int64)
+        holder[self.triangles] = np.arange(len(self.triangles))[:, None]
+        first = np.concatenate([self.grid.number(spans.first, spans.row), self.nodes])
+        last = np.concatenate([self.grid.number(spans.last, spans.row), self.nodes])
+        order = np.lexsort((last, first))
+        return first[order], last[order], np.concatenate([spans.triangle, holder])[order]
+
+    def locate(self, sites: Ints) -> Ints:
+        """A triangle that holds each site, or -1 outside the mesh."""
+        first, last, triangle = self._lookup
+        span = np.searchsorted(first, sites, "right") - 1
+        return np.where((span >= 0) & (sites <= last[span]), triangle[span], -1)
+
+    def barycentric(self, coordinates: np.ndarray, triangles: Ints) -> Floats:
+        """The three shape functions (..., 3) of each triangle at whole-number coordinates."""
+        arms = self.corners[triangles] - coordinates[..., None, :]
+        opposite = cross(np.roll(arms, -1, axis=-2), np.roll(arms, -2, axis=-2))
+        return opposite / opposite.sum(axis=-1, keepdims=True)
+
+    def interpolation(self, sites: Ints) -> sparse.csr_array:
+        """Phi (sites, nodes) of u = Phi u_rep. Rows of sites outside the mesh are empty."""
+        triangles = self.locate(sites)
+        inside = np.flatnonzero(triangles >= 0)
+        shape = self.barycentric(self.grid.coordinates(sites[inside]), triangles[inside])
+        where = np.repeat(inside, 3), self.triangles[triangles[inside]].ravel()
+        matrix = sparse.csr_array((shape.ravel(), where), shape=(len(sites), len(self.nodes)))
+        matrix.eliminate_zeros()
+        return matrix
+
+    def gradients(self, values: Floats) -> Floats:
+        """The gradient (triangles, components, 2) of nodal values (nodes, components)."""
+        sides = (self.corners[:, 1:] - self.corners[:, :1]) * self.grid.unit
+        change = values[self.triangles[:, 1:]] - values[self.triangles[:, :1]]
+        return np.linalg.solve(sides, change).transpose(0, 2, 1)

@@ -1,0 +1,107 @@
+"""A graded choice of repatoms: the corners of a balanced quadtree over the site indices."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import ceil
+from typing import Self
+
+import numpy as np
+
+from solvers.arrays import Ints
+from solvers.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """Cells that share an edge differ by one level at most. Refining returns a new tree.
+
+    To coarsen, refine the coarsest tree again around fewer sites.
+    """
+
+    grid: Grid
+    #: For each level, the columns and the rows on which its cells end. Cell a of one level has
+    #: the children 2a and 2a + 1; a cell one site wide has an empty child.
+    lines: tuple[tuple[Ints, Ints], ...]
+    #: A row (level, a, b) for each cell that is split, sorted. With `lines`, the whole state.
+    split: Ints
+
+    @classmethod
+    def coarsest(cls, grid: Grid, columns: list[int], rows: list[int], size: float) -> Self:
+        """Cells of at most `size` sites a side, with edges on the given columns and rows.
+
+        The first and last of each bound the mesh.
+        """
+        lines = [(_subdivide(columns, size, 1), _subdivide(rows, size, grid.period))]
+        while max(np.diff(along).max() for along in lines[-1]) > 1:
+            lines.append((_bisect(lines[-1][0], 1), _bisect(lines[-1][1], grid.period)))
+        return cls(grid, tuple(lines), np.empty((0, 3), dtype=np.int64))
+
+    def refined(self, sites: Ints, size: Ints | int = 1) -> Self:
+        """Split the cell above and to the right of each site until it is at most `size` wide.
+
+        The default makes the sites repatoms, if they are within the mesh.
+        """
+        split, needed = [], np.empty((0, 2), dtype=np.int64)
+        for level in reversed(range(len(self.lines) - 1)):
+            cells, extent = self._cells(sites, level)
+            already = self.split[self.split[:, 0] == level, 1:]
+            shape = self._shape(level)
+            keys = np.ravel_multi_index(
+                np.concatenate([already, cells[extent > size], needed]).T, shape, mode="clip"
+            )
+            cells = np.column_stack(np.unravel_index(np.unique(keys), shape))
+            split.append(np.insert(cells, 0, level, axis=1))
+            needed = (cells[:, None] + [[1, 0], [-1, 0], [0, 1], [0, -1]]).reshape(-1, 2) // 2
+        return replace(self, split=np.concatenate([self.split[:0], *reversed(split)]))
+
+    def cell_size(self, sites: Ints) -> Ints:
+        """The longer side, in sites, of the leaf above and to the right of each site."""
+        size = self._cells(sites, 0)[1]
+        for level in range(len(self.lines) - 1):
+            shape = self._shape(level)
+            keys = np.ravel_multi_index(self._cells(sites, level)[0].T, shape)
+            split = np.ravel_multi_index(self.split[self.split[:, 0] == level, 1:].T, shape)
+            size = np.where(np.isin(keys, split), self._cells(sites, level + 1)[1], size)
+        return size
+
+    def repatoms(self) -> Ints:
+        """The numbers of all cell corners, sorted."""
+        columns, rows = self.lines[0]
+        corners = [self.grid.number(columns[:, None], rows).ravel()]
+        across, up = np.mgrid[:3, :3].reshape(2, -1)
+        for level, (columns, rows) in enumerate(self.lines[1:]):
+            a, b = self.split[self.split[:, 0] == level, 1:].T[..., None]
+            corners.append(self.grid.number(columns[2 * a + across], rows[2 * b + up]).ravel())
+        return np.unique(np.concatenate(corners))
+
+    def _shape(self, level: int) -> tuple[int, int]:
+        columns, rows = self.lines[level]
+        return len(columns) - 1, len(rows) - 1
+
+    def _cells(self, sites: Ints, level: int) -> tuple[Ints, Ints]:
+        """The cell (a, b) of this level at each site, and its longer side."""
+        cells, sides = [], []
+        for lines, index in zip(self.lines[level], self.grid.indices(sites), strict=True):
+            cell = np.searchsorted(lines, np.clip(index, lines[0], lines[-1] - 1), "right") - 1
+            cells.append(cell)
+            sides.append(lines[cell + 1] - lines[cell])
+        return np.column_stack(cells), np.maximum(*sides)
+
+
+def _subdivide(breaks: list[int], size: float, period: int) -> Ints:
+    """Near-equal pieces. Lines on multiples of the period keep vertical edges straight."""
+    step = period if size >= 4 * period else 1
+    most = max(int(size) // step, 1) * step
+    inner = [
+        np.linspace(low, high, ceil((high - low) / most) + 1)[1:-1] // step * step
+        for low, high in pairwise(sorted(set(breaks)))
+    ]
+    return np.unique(np.concatenate([breaks, *inner])).astype(np.int64)
+
+
+def _bisect(lines: Ints, period: int) -> Ints:
+    low, high = lines[:-1], lines[1:]
+    middle = (low + high) // 2
+    aligned = (low + high + period) // (2 * period) * period
+    middle = np.where(high - low > 2 * period, aligned, middle)
+    return np.insert(lines, np.arange(1, len(lines)), middle)

@@ -1,0 +1,76 @@
+"""A lattice that is never stored: sites are numbers, and their geometry is arithmetic."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of equally spaced sites, each row shifted against the one below.
+
+    Site (i, j) has the number j * columns + i and lies at
+        origin + ((i + (j * shift mod period) / period) * spacing[0], j * spacing[1]).
+    A square lattice has period 1, a hexagonal one period 2 and shift 1.
+    """
+
+    columns: int
+    rows: int
+    spacing: tuple[float, float] = (1.0, 1.0)
+    origin: tuple[float, float] = (0.0, 0.0)
+    period: int = 1
+    shift: int = 0
+
+    def number(self, i: Ints, j: Ints) -> Ints:
+        """The numbers of sites (i, j)."""
+        return j * self.columns + i
+
+    def indices(self, sites: Ints) -> tuple[Ints, Ints]:
+        """(i, j) of numbered sites."""
+        j, i = np.divmod(sites, self.columns)
+        return i, j
+
+    def stagger(self, j: Ints) -> Ints:
+        """How far row j is shifted, in 1/period of the spacing."""
+        return j * self.shift % self.period
+
+    def coordinates(self, sites: Ints) -> Ints:
+        """Whole-number coordinates (..., 2), an affine image of the positions.
+
+        Tests of which side of a line a site lies on are exact in them.
+        """
+        i, j = self.indices(sites)
+        return np.stack([i * self.period + self.stagger(j), j], axis=-1)
+
+    @property
+    def unit(self) -> Floats:
+        """The length of a step of one in each whole-number coordinate."""
+        return np.array([self.spacing[0] / self.period, self.spacing[1]])
+
+    def positions(self, sites: Ints) -> Floats:
+        """Reference positions (..., 2)."""
+        return self.origin + self.coordinates(sites) * self.unit
+
+    def offsets(self, radius: float) -> Ints:
+        """Steps (k, 2) in whole-number coordinates to every other site within `radius`."""
+        reach = (radius / self.unit).astype(int)
+        x, y = np.mgrid[-reach[0] : reach[0] + 1, -reach[1] : reach[1] + 1]
+        steps = np.stack([x, y], axis=-1)[(x - y * self.shift) % self.period == 0]
+        length = np.linalg.norm(steps * self.unit, axis=1)
+        return steps[(length > 0) & (length <= radius)]
+
+    def neighbours(self, sites: Ints, radius: float) -> Ints:
+        """The sites (n, k) at `offsets(radius)` from each site; -1 beyond the lattice's edge."""
+        reached = self.coordinates(sites)[:, None] + self.offsets(radius)
+        i, j = reached[..., 0] // self.period, reached[..., 1]
+        exists = (i >= 0) & (i < self.columns) & (j >= 0) & (j < self.rows)
+        return np.where(exists, self.number(i, j), -1)
+
+    def nearest(self, points: Floats) -> Ints:
+        """The closest site in the closest row to each point (..., 2), within the lattice."""
+        x, y = np.moveaxis((points - self.origin) / self.spacing, -1, 0)
+        j = np.clip(np.rint(y), 0, self.rows - 1).astype(np.int64)
+        i = np.clip(np.rint(x - self.stagger(j) / self.period), 0, self.columns - 1)
+        return self.number(i.astype(np.int64), j)

@@ -1,0 +1,88 @@
+"""The mesh and the summation rule against brute force over every site of small lattices."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from qc.mesh import Mesh
+from qc.summation import central_rule
+from qc.tree import Tree
+from solvers.grid import Grid
+
+LATTICES = [((1.0, 1.0), 1, 0), ((1.0, 0.75**0.5), 2, 1), ((1.0, 0.94), 3, 1)]
+quick = settings(max_examples=40, deadline=None, derandomize=True)
+
+
+@st.composite
+def trees(draw):
+    spacing, period, shift = draw(st.sampled_from(LATTICES))
+    columns, rows = draw(st.integers(20, 90)), draw(st.integers(12, 60))
+    grid = Grid(columns, rows, spacing, (-3.0, 2.0), period, shift)
+    rim = draw(st.integers(0, 2))
+    zone = draw(st.integers(rim + 2, columns - rim - 3))
+    tree = Tree.coarsest(
+        grid, [rim, zone, columns - 1 - rim], [rim, rows - 1 - rim], draw(st.integers(1, 40))
+    )
+    sites = np.array(draw(st.lists(st.integers(0, columns * rows - 1), max_size=5)), dtype=int)
+    return tree.refined(sites), zone, sites
+
+
+def strictly_inside(tree, sites):
+    (columns, rows), (i, j) = tree.lines[0], tree.grid.indices(sites)
+    return sites[(columns[0] < i) & (i < columns[-1]) & (rows[0] < j) & (j < rows[-1])]
+
+
+@quick
+@given(trees())
+def test_refined_sites_become_repatoms(drawn):
+    tree, _, sites = drawn
+    assert np.isin(strictly_inside(tree, sites), tree.repatoms()).all()
+    assert (tree.cell_size(sites) == 1).all()
+    np.testing.assert_array_equal(tree.refined(sites).split, tree.split)
+
+
+@quick
+@given(trees())
+def test_interpolation_is_convex_and_reproduces_affine_fields(drawn):
+    tree, grid = drawn[0], drawn[0].grid
+    mesh = Mesh(grid, tree.repatoms())
+    sites = np.union1d(strictly_inside(tree, np.arange(grid.columns * grid.rows)), mesh.nodes)
+    phi = mesh.interpolation(sites)
+    assert phi.data.min() > 0
+    np.testing.assert_allclose(phi @ grid.positions(mesh.nodes), grid.positions(sites), atol=1e-11)
+    np.testing.assert_array_equal(mesh.interpolation(mesh.nodes).diagonal(), 1)
+    gradient = np.array([[1.0, 2.0], [3.0, 4.0], [5.0, 6.0]])
+    found = mesh.gradients(grid.positions(mesh.nodes) @ gradient.T)
+    np.testing.assert_allclose(found, np.broadcast_to(gradient, found.shape), atol=1e-9)
+
+
+@quick
+@given(trees(), st.sampled_from([1.5, 2.5]))
+def test_weights_sum_to_the_sites_of_each_zone(drawn, reach):
+    tree, zone, _ = drawn
+    grid = tree.grid
+    mesh = Mesh(grid, tree.repatoms())
+    sites, weights = central_rule(mesh, reach, [zone])
+    on_the_left = sites % grid.columns < zone
+    assert weights[on_the_left].sum() == pytest.approx(zone * grid.rows, abs=1e-9)
+    assert weights[~on_the_left].sum() == pytest.approx((grid.columns - zone) * grid.rows, abs=1e-9)
+    np.testing.assert_array_equal(weights[np.searchsorted(sites, mesh.nodes)], 1)
+
+
+def test_a_large_triangle_is_sampled_where_its_whole_neighbourhood_is_inside():
+    grid = Grid(65, 65, (1.0, 0.75**0.5), period=2, shift=1)
+    mesh = Mesh(grid, Tree.coarsest(grid, [0, 64], [0, 64], 32).repatoms())
+    sites, weights = central_rule(mesh, 2.5)
+    centres = sites[weights > 100]
+    assert len(centres) == len(mesh.triangles) == 8
+    assert (mesh.locate(grid.neighbours(centres, 2.5)) == mesh.locate(centres)[:, None]).all()
+
+
+def test_a_billion_sites_are_counted_not_visited():
+    grid = Grid(2**16, 2**14, (1.0, 0.75**0.5), period=2, shift=1)
+    tree = Tree.coarsest(grid, [0, grid.columns - 1], [0, grid.rows - 1], 2**12)
+    tree = tree.refined(grid.number(np.arange(30_000, 30_100), 2**13))
+    sites, weights = central_rule(Mesh(grid, tree.repatoms()), 2.5)
+    assert weights.sum() == 2**30
+    assert len(sites) < 10_000
