@@ -12,19 +12,19 @@ from solvers.runtime import KSP, Mat, PETSc, Vec
 
 #: Iterations between two calls of `abandon`.
 ABANDON_EVERY = 5
-#: Steps under this share of `max_step` change the energy by little more than its round-off.
+#: Steps under this share of `length` change the energy by little more than its round-off.
 TINY_STEP = 1e-3
 
 
 @dataclass(frozen=True)
 class Limits:
-    """When a minimisation ends, and how boldly it moves."""
+    """When a minimisation ends."""
 
     #: The largest gradient entry at a minimum.
     tolerance: float
     max_iterations: int
-    #: No unknown moves further in one iteration, so that the iterate stays in its basin.
-    max_step: float
+    #: The change in an unknown over which the energy stops being quadratic.
+    length: float
 
 
 def cholesky(solver: KSP) -> None:
@@ -54,20 +54,18 @@ class Minimiser:
     ) -> None:
         self._unknowns, self._limits = unknowns, limits
         self._comm = unknowns.comm.tompi4py()
-        self._search = _Increments(energy, unknowns, limits.max_step)
+        self._search = _Increments(energy, unknowns, limits.length)
         self._tao = tao = PETSc.TAO().create(self._comm)
         tao.setOptionsPrefix("relax_")
         tao.setType("lmvm")
         tao.setSolution(unknowns)
         tao.setObjectiveGradient(self._search, unknowns.duplicate())
         tao.setMaximumFunctionEvaluations(2**31 - 1)
-        options = PETSc.Options("relax_")
-        for name, value in {"tao_lmvm_mat_lmvm_hist_size": 10}.items():
-            if name not in options:
-                options[name] = value
         tao.setLMVMH0(stiffness)
         tao.setFromOptions()
+        tao.setUp()
         solver = tao.getLMVMH0KSP()
+        solver.setOptionsPrefix("relax_")
         solver.setType("preonly")
         invert(solver)
         solver.setFromOptions()
@@ -115,13 +113,12 @@ class Minimiser:
 class _Increments:
     """The energy as TAO's line search sees it, summed from one accepted iterate to the next.
 
-    Two things differ from the energy itself. Over a tiny step dx the increment is
-    (g_old + g_new) . dx / 2, which has no cancellation, so the search works down to round-off
-    in the forces. Beyond `max_step` a steep parabola takes over, which turns the search back.
+    Over a tiny step dx the increment is taken as (g_old + g_new) . dx / 2. That has no
+    cancellation, so the search works down to round-off in the forces, not in the energy.
     """
 
-    def __init__(self, energy: Energy, unknowns: Vec, max_step: float) -> None:
-        self._energy, self._unknowns, self._max_step = energy, unknowns, max_step
+    def __init__(self, energy: Energy, unknowns: Vec, length: float) -> None:
+        self._energy, self._unknowns, self._length = energy, unknowns, length
         self._origin, self._step = unknowns.duplicate(), unknowns.duplicate()
         self._trial_gradient, self.gradient = unknowns.duplicate(), unknowns.duplicate()
         self.evaluations = 0
@@ -144,7 +141,7 @@ class _Increments:
         if self._accepted is not None:
             old_energy, summed = self._accepted
             self._step.waxpy(-1.0, self._origin, unknowns)
-            if self._step.norm(PETSc.NormType.INFINITY) < TINY_STEP * self._max_step:
+            if self._step.norm(PETSc.NormType.INFINITY) < TINY_STEP * self._length:
                 summed += (self.gradient.dot(self._step) + gradient.dot(self._step)) / 2
             else:
                 summed += energy - old_energy

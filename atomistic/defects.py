@@ -1,0 +1,76 @@
+"""Where the dislocations are, and how far the lattice around an atom is from perfect."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from atomistic.clusters import nearest_neighbours
+from solvers.arrays import Floats, Ints
+from solvers.grid import Grid
+
+
+def crossings(x: Floats, slip: Floats) -> Floats:
+    """The x at which `slip`, in Burgers vectors and linear between samples, is n + 1/2."""
+    level = np.floor(slip + 0.5).astype(np.int64)
+    jumps = abs(np.diff(level))
+    segment = np.repeat(np.arange(len(jumps)), jumps)
+    within = np.arange(len(segment)) - np.searchsorted(segment, segment)
+    half = np.minimum(level[segment], level[segment + 1]) + within + 0.5
+    fraction = (half - slip[segment]) / (slip[segment + 1] - slip[segment])
+    return np.sort(x[segment] + fraction * (x[segment + 1] - x[segment]))
+
+
+def smallest_triangles(grid: Grid, nodes: Ints, corners: Ints) -> Ints:
+    """Indices (n, 3) into `nodes` of the triangles of nearest neighbours in a hexagonal lattice.
+
+    Each site of `corners` gives the two triangles that have its bond to the right as a side.
+    """
+    shell = nearest_neighbours(grid, corners)
+    # The shell runs left, lower left, upper left, lower right, upper right, right.
+    sites = np.concatenate([np.column_stack([corners, shell[:, 5], shell[:, k]]) for k in (3, 4)])
+    return np.searchsorted(nodes, sites[np.isin(sites, nodes).all(axis=1)])
+
+
+def dislocated(grid: Grid, triangles: Ints, displacements: Floats) -> Ints:
+    """Those triangles around which the slip does not close: each holds a dislocation.
+
+    The slip along a side is the lattice vector nearest to its ends' relative displacement.
+    """
+    reach = grid.spacing[0] / 2
+    x, y = displacements.T
+    # Cheap, and true of any triangle with a side that has slipped.
+    suspect = np.zeros(len(triangles), dtype=bool)
+    for corner in (1, 2):
+        for component in (x, y):
+            suspect |= abs(component[triangles[:, corner]] - component[triangles[:, 0]]) > reach / 3
+    corners = displacements[triangles[suspect]]
+    sides = np.roll(corners, -1, axis=1) - corners
+    basis = np.array([[grid.period, 0], [grid.shift, 1]]) * grid.unit
+    cell = np.floor(sides @ np.linalg.inv(basis))[..., None, :] + [[0, 0], [0, 1], [1, 0], [1, 1]]
+    nearest = np.linalg.norm(cell @ basis - sides[..., None, :], axis=-1).argmin(axis=-1)
+    slip = np.take_along_axis(cell, nearest[..., None, None], axis=-2)
+    return triangles[suspect][slip.sum(axis=(1, 2)).any(axis=1)]
+
+
+def local_disregistry(grid: Grid, sites: Ints, displacement: Callable[[Ints], Floats]) -> Floats:
+    """LLD of each site: over its ideal nearest-neighbour positions, the sum of the distances
+    to the closest atom. `displacement` is asked for sorted sites, twice.
+    """
+
+    def relative(centres: Ints, others: Ints) -> Floats:
+        """Displacements (n, k, 2) of `others` less those of their centres; nan for no site."""
+        wanted, index = np.unique(np.column_stack([centres, others.clip(0)]), return_inverse=True)
+        moved = displacement(wanted)[index]
+        return np.where(others[..., None] >= 0, moved[:, 1:] - moved[:, :1], np.nan)
+
+    shell = nearest_neighbours(grid, sites)
+    misfit = np.nan_to_num(np.linalg.norm(relative(sites, shell), axis=-1))
+    # An atom this near its ideal position is the closest to it; only slipped ones need a search.
+    site, bond = np.nonzero(misfit > 0.35 * grid.spacing[0])
+    if len(site):
+        radius = misfit.max() + 2 * grid.spacing[0]
+        arms = grid.offsets(radius) * grid.unit
+        arms = arms + relative(sites[site], grid.neighbours(sites[site], radius))
+        ideal = grid.positions(shell[site, bond]) - grid.positions(sites[site])
+        misfit[site, bond] = np.nanmin(np.linalg.norm(arms - ideal[:, None], axis=-1), axis=1)
+    return misfit.sum(axis=1)

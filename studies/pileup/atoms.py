@@ -1,0 +1,117 @@
+"""The three atomistic models of the pile-up: full, qc-fix and qc-zz."""
+
+from collections.abc import Callable
+from functools import partial
+from math import ceil
+
+import numpy as np
+
+from atomistic import LennardJones
+from atomistic.crystal import Bicrystal
+from atomistic.defects import local_disregistry
+from atomistic.energy import every_atom
+from atomistic.statics import Statics
+from qc.crystal import QuasiCrystal, coarsest_tree
+from solvers import parallel
+from solvers.arrays import Floats, State
+from solvers.minimise import Limits
+from solvers.runtime import Comm
+from studies.pileup.case import PileupCase
+from studies.pileup.shear import unit_shear
+from studies.study import Fields
+
+#: A core that spreads onto an inclined plane stays within this many a0 of its own.
+CORE_RADIUS = 4.0
+
+
+def bicrystal(case: PileupCase, spacing: float) -> Bicrystal:
+    """The case's crystal at its calibrated spacing."""
+    specimen, material = case.specimen, case.material
+    potential = LennardJones((1.0, material.contrast), material.cutoff * spacing)
+    return Bicrystal(specimen.columns, specimen.rows, specimen.phase_boundary, spacing, potential)
+
+
+def build(case: PileupCase, name: str, spacing: float, comm: Comm) -> Statics:
+    """The unloaded crystal as the named model sees it."""
+    crystal = bicrystal(case, spacing)
+    loading = partial(
+        unit_shear, boundary=crystal.boundary * spacing, contrast=case.material.contrast
+    )
+    limits = Limits(case.solver.tolerance, case.solver.max_iterations, spacing / 4)
+    if name == "full":
+        return Statics(crystal, every_atom(crystal), loading, limits, comm)
+    columns, rows, resolved = crystal.columns, crystal.rows, case.qc.resolved_rows
+    reach = columns // 2 if name == "qc-fix" else ceil(case.source.half_width) + resolved
+    i = np.arange(columns // 2 - reach, columns // 2 + reach).clip(0, columns - 1)
+    j = np.arange(rows // 2 - resolved, rows // 2 + resolved - 1).clip(0, rows - 1)
+    tree = coarsest_tree(crystal, case.qc.max_element * rows)
+    tree = tree.refined(crystal.grid.number(i, j[:, None]).ravel())
+    threshold = case.qc.threshold if name == "qc-zz" else None
+    return QuasiCrystal(crystal, tree, threshold, loading, limits, comm)
+
+
+class AtomicModel:
+    """A `PileupModel` over atoms, all of them or a Quasicontinuum's."""
+
+    def __init__(self, statics: Statics) -> None:
+        self.statics, self._grid = statics, statics.crystal.grid
+
+    @property
+    def dofs(self) -> int:
+        return self.statics.dofs
+
+    def shear_to(self, shear: float) -> None:
+        self.statics.set_load(shear)
+
+    def displace(self, field: Callable[[Floats, Floats], Floats]) -> None:
+        self.statics.displace(field)
+
+    def relax(self, abandon: Callable[[], bool] | None = None) -> bool:
+        return self.statics.relax(abandon)
+
+    def energy(self) -> float:
+        return self.statics.energy()
+
+    def disregistry(self) -> tuple[Floats, Floats]:
+        """At each node next to the plane: the jump to the mean of the two atoms across it."""
+        grid, nodes = self._grid, self.statics.functional.discretisation.nodes
+        upper = grid.rows // 2
+        ends = np.searchsorted(nodes, [(upper - 1) * grid.columns, (upper + 1) * grid.columns])
+        columns = np.unique(nodes[slice(*ends)] % grid.columns)
+        sites = grid.number(np.concatenate([[0], columns, [grid.columns - 1]]), upper)
+        shell = grid.neighbours(sites[1:-1], 1.2 * grid.spacing[0])[:, [1, 3]]
+        displacement = self.statics.displacement_field()
+        below = displacement(shell.ravel()).reshape(len(shell), 2, -1).mean(axis=1)
+        jump = np.pad(displacement(sites[1:-1]) - below, ((1, 1), (0, 0)))
+        return grid.positions(sites)[:, 0], jump
+
+    def displacement(self, points: Floats) -> Floats:
+        return self.statics.displacement_field()(self._grid.nearest(points))
+
+    def stray_dislocations(self) -> Floats:
+        cores = self.statics.dislocations()
+        return cores[abs(cores[:, 1]) > CORE_RADIUS * self._grid.spacing[0]]
+
+    def fields(self) -> Fields:
+        statics, grid = self.statics, self._grid
+        if isinstance(statics, QuasiCrystal):
+            mine = parallel.share(len(statics.mesh.triangles), statics.comm)
+            triangles = statics.mesh.triangles[mine]
+            sites, cells = np.unique(statics.mesh.nodes[triangles], return_inverse=True)
+            cell_data = {"zz_indicator": statics.indicator()[mine]}
+        else:
+            sites = statics.functional.block_sites
+            cells, cell_data = np.arange(len(sites))[:, None], {}
+        displacement = statics.displacement_field()
+        point_data = {
+            "displacement": displacement(sites),
+            "phase": statics.crystal.phases(sites),
+            "lld": local_disregistry(grid, sites, displacement) / grid.spacing[0],
+        }
+        return Fields(grid.positions(sites), cells, point_data, cell_data)
+
+    def snapshot(self) -> State:
+        return self.statics.snapshot()
+
+    def restore(self, state: State) -> None:
+        self.statics.restore(state)
