@@ -7,3 +7,11 @@ class InputError(ValueError):
 
 class OutputError(OSError):
     """Results cannot be written. What was stored before is whole."""
+
+
+def describe(error: BaseException) -> str:
+    """An error in words. Ours explain themselves; any other is named by its type too."""
+    ours = type(error).__module__ in (__name__, "solvers.errors")
+    if isinstance(error, MemoryError):
+        return f"out of memory. {error}".strip()
+    return str(error) if ours else f"{type(error).__name__}: {error}"

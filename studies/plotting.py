@@ -8,7 +8,7 @@ from typing import Any
 
 import matplotlib.figure
 import matplotlib.style
-from matplotlib import cycler
+from matplotlib.rcsetup import cycler
 
 from studies.storage.files import write_atomically
 from studies.study import Figure
@@ -67,6 +67,11 @@ def save(figure: matplotlib.figure.Figure, path: Path, caption: str) -> Figure:
     figure.savefig(image, format="png")
     write_atomically(path, image.getvalue())
     return Figure(path, caption)
+
+
+def literal(text: str) -> str:
+    """A user's text for a label, so that matplotlib finds no formula in it."""
+    return text.replace("$", r"\$")
 
 
 def format_number(value: float | None, digits: int = 4) -> str:

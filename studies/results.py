@@ -14,9 +14,10 @@ import numpy as np
 from studies import catalogue
 from studies.errors import InputError
 from studies.inputs.validation import validate
-from studies.reporting import html, text
+from studies.reporting import text
+from studies.reporting.display import Displayed
 from studies.storage import documents, frames, layout, tables
-from studies.study import Figure, Table
+from studies.study import Table
 
 if TYPE_CHECKING:
     import pyvista
@@ -39,7 +40,7 @@ class ModelResults:
     @cached_property
     def history(self) -> tables.Columns:
         """The columns of history.csv. Row i is step i."""
-        return tables.read(self.folder / layout.HISTORY, self.summary["steps"])
+        return tables.read_history(self.folder / layout.HISTORY, self.summary["steps"])
 
     @cached_property
     def records(self) -> dict[str, tables.Columns]:
@@ -79,7 +80,7 @@ class ModelResults:
 
 
 @dataclass(frozen=True, repr=False)
-class Results:
+class Results(Displayed):
     """A study's folder. It prints as a table, and a notebook shows its figures too."""
 
     folder: Path
@@ -104,7 +105,7 @@ class Results:
             if entry["status"] == "failed"
         }
 
-    @cached_property
+    @property
     def table(self) -> Table:
         """The comparison of the models, with a note on each that did not finish."""
         table = catalogue.study(self.case.study).compare(self) if self.models else Table([], [])
@@ -115,20 +116,9 @@ class Results:
         ]
         return replace(table, notes=[*unfinished, *table.notes])
 
-    @property
-    def figures(self) -> dict[str, Figure]:
-        """The figures of the report, by file name without `.png`."""
-        return documents.read_figures(self.folder)
-
-    def __repr__(self) -> str:
-        return text.plain(self.table)
-
-    def _repr_html_(self) -> str:
-        return html.fragment(self.table, self.figures.values())
-
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Calibration(Mapping[str, Any]):
+class Calibration(Displayed, Mapping[str, Any]):
     """The contents of calibration.json. It prints as a table; a notebook shows its figures too."""
 
     folder: Path
@@ -139,11 +129,6 @@ class Calibration(Mapping[str, Any]):
         """The calibrated numbers, without the tabulated laws."""
         return text.constants_table(self._constants)
 
-    @property
-    def figures(self) -> dict[str, Figure]:
-        """The plots of the calibrated laws, by file name without `.png`."""
-        return documents.read_figures(self.folder)
-
     def __getitem__(self, key: str) -> Any:
         return self._constants[key]
 
@@ -153,17 +138,11 @@ class Calibration(Mapping[str, Any]):
     def __len__(self) -> int:
         return len(self._constants)
 
-    def __repr__(self) -> str:
-        return text.plain(self.table)
-
-    def _repr_html_(self) -> str:
-        return html.fragment(self.table, self.figures.values())
-
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
     """Open the folder of a run, whether it finished, failed, was killed or is still going."""
-    folder = Path(folder).expanduser().absolute()
-    if not (folder / layout.SUMMARY).is_file():
+    folder = layout.resolve(folder)
+    if not layout.holds(folder, layout.SUMMARY):
         raise InputError(f"{folder} holds no results of a run: it has no {layout.SUMMARY}")
     summary = documents.read_summary(folder)
     calibration = folder / layout.CALIBRATION

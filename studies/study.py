@@ -83,6 +83,9 @@ class Figure:
     path: Path
     caption: str
 
+    def _repr_png_(self) -> bytes:
+        return self.path.read_bytes()
+
 
 @dataclass(frozen=True)
 class Study:
@@ -99,5 +102,6 @@ class Study:
     #: Build a model, unloaded, from the case and its calibration.
     start: Callable[[Any, str, dict[str, Any], Comm], Simulation]
     #: Both work from stored results alone, with any models missing, failed or cut short.
+    #: They are called only when some model has taken a step.
     compare: Callable[[Results], Table]
     plot: Callable[[Results, Path], Iterator[Figure]]

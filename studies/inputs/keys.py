@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import attrgetter
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
@@ -64,8 +65,10 @@ class Key:
 
 
 def members(table: type[BaseModel], prefix: str = "") -> dict[str, Key]:
-    """What a table holds directly, by its name within the table."""
-    return {name: Key(prefix + name, field) for name, field in table.model_fields.items()}
+    """What a table holds directly, by its name within the table: keys first, then tables."""
+    keys = {name: Key(prefix + name, field) for name, field in table.model_fields.items()}
+    # `output` is inherited, so it would come ahead of the specimen.
+    return dict(sorted(keys.items(), key=lambda item: (item[1].is_table, item[0] == "output")))
 
 
 def all_keys(table: type[BaseModel], prefix: str = "") -> Iterator[Key]:
@@ -74,3 +77,7 @@ def all_keys(table: type[BaseModel], prefix: str = "") -> Iterator[Key]:
         yield key
         if key.is_table:
             yield from all_keys(key.kind, f"{key.name}.")
+
+
+def value_of(case: BaseModel, name: str) -> Any:
+    return attrgetter(name)(case)

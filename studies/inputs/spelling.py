@@ -8,6 +8,8 @@ from typing import Any
 
 from studies.inputs.keys import Key
 
+DECIMAL_COMMA = "Write numbers with a decimal point, and without commas or thousands separators."
+
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _TRUTH = {"true": True, "false": False}
 

@@ -10,10 +10,8 @@ from pydantic_core import ErrorDetails
 from studies import catalogue
 from studies.errors import InputError
 from studies.inputs.keys import all_keys, members
-from studies.inputs.spelling import canonical_value, suggestion, written
+from studies.inputs.spelling import DECIMAL_COMMA, canonical_value, suggestion, written
 from studies.schema import Case
-
-DECIMAL_COMMA = "Write numbers with a decimal point, and without commas or thousands separators."
 
 
 def validate(tables: Mapping[str, Any]) -> Case:

@@ -1,19 +1,11 @@
 """Tables and figures as self-contained HTML. Every value is escaped."""
 
 import base64
-from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jinja2
-
-from studies.study import Figure, Table
-
-
-def fragment(table: Table, figures: Iterable[Figure]) -> str:
-    """What a notebook shows."""
-    return render("fragment.html", table=table, figures=figures)
 
 
 def render(template: str, **context: Any) -> str:

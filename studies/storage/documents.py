@@ -4,9 +4,10 @@ import json
 import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from pydantic import BaseModel, NonNegativeInt, ValidationError
 
 from studies.errors import InputError
 from studies.storage import layout
@@ -14,6 +15,18 @@ from studies.storage.files import write_atomically
 from studies.study import Figure
 
 type Document = dict[str, Any]
+
+
+class _Entry(BaseModel):
+    status: Literal["complete", "interrupted", "failed"]
+    steps: NonNegativeInt
+
+
+class _Summary(BaseModel):
+    """What every reader of summary.json relies on."""
+
+    case: Document
+    models: dict[str, _Entry]
 
 
 def plain(value: Any) -> Any:
@@ -48,7 +61,14 @@ def read(path: Path, *required: str) -> Document:
 
 
 def read_summary(folder: Path) -> Document:
-    return read(folder / layout.SUMMARY, "case", "models")
+    summary = read(folder / layout.SUMMARY)
+    try:
+        _Summary.model_validate(summary)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"]))
+        raise InputError(f"{folder / layout.SUMMARY} is damaged: {place}: {first['msg']}") from None
+    return summary
 
 
 def read_calibration(folder: Path) -> Document:

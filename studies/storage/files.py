@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -47,3 +48,13 @@ def write_atomically(path: Path, content: str | bytes, *, durable: bool = False)
 def flush_to_disk(path: Path) -> None:
     with writing(path), path.open("rb") as stream:
         os.fsync(stream.fileno())
+
+
+def remove(*paths: Path) -> None:
+    """Delete files and folders that may be absent. A link goes, not what it points to."""
+    for path in paths:
+        with writing(path):
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path)
+            else:
+                path.unlink(missing_ok=True)

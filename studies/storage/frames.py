@@ -50,7 +50,7 @@ def write_series(model_folder: Path, frame_steps: Iterable[int]) -> None:
 
 def steps(model_folder: Path) -> list[int]:
     """The steps whose frames are on disk."""
-    return sorted(int(path.stem) for path in (model_folder / layout.FRAMES).glob("[0-9]*.vtu"))
+    return [step for step, _ in layout.by_step(model_folder / layout.FRAMES)]
 
 
 def read(model_folder: Path, step: int) -> pyvista.UnstructuredGrid:

@@ -1,5 +1,6 @@
 """The names in a results folder, and the version of all that is stored under them."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -30,12 +31,26 @@ SWEEP_TABLE = "sweep.csv"
 SWEEP_CASES = "cases"
 
 
+def resolve(path: str | os.PathLike[str]) -> Path:
+    """A user's path, safe from a later change of directory."""
+    return Path(os.path.expanduser(path)).absolute()
+
+
+def holds(folder: Path, name: str) -> bool:
+    return os.path.isfile(folder / name)
+
+
 def frame_path(model_folder: Path, step: int) -> Path:
     return model_folder / FRAMES / f"{step:06d}.vtu"
 
 
 def profile_path(model_folder: Path, step: int) -> Path:
     return model_folder / PROFILES / f"{step:06d}.npz"
+
+
+def by_step(folder: Path) -> list[tuple[int, Path]]:
+    """The frames or profiles in a folder, in order."""
+    return sorted((int(path.stem), path) for path in folder.glob("*") if path.stem.isdecimal())
 
 
 def check_format(version: Any, source: object) -> None:

@@ -50,6 +50,14 @@ def read(path: Path, steps: int) -> Columns:
     }
 
 
+def read_history(path: Path, steps: int) -> Columns:
+    """The columns of a table that has one row for each step."""
+    columns = read(path, steps)
+    if not np.array_equal(columns.get("step", ()), np.arange(steps)):
+        raise InputError(f"{path} no longer has the {steps} steps that were stored in it")
+    return columns
+
+
 def truncate(path: Path, steps: int) -> None:
     """Drop all that follows the first `steps` steps."""
     size = sum(map(len, _lines_before(path, steps)))

@@ -1,0 +1,43 @@
+"""Write a case as a TOML file in which every key is explained."""
+
+import textwrap
+from typing import Any
+
+import tomlkit
+from pydantic import BaseModel
+
+from studies.inputs.keys import members
+from studies.schema import Case
+from studies.storage.layout import FORMAT
+
+
+def commented_toml(case: Case, heading: str | None = None) -> str:
+    document = tomlkit.document()
+    _comment(document, heading or type(case).__doc__ or "")
+    document.add(tomlkit.nl())
+    _comment(document, "The version of this file's format.")
+    document.add("format", tomlkit.item(FORMAT))
+    _fill(document, case)
+    return tomlkit.dumps(document)
+
+
+def _fill(container: Any, section: BaseModel) -> None:
+    values = section.model_dump()
+    for name, key in members(type(section)).items():
+        if key.is_table:
+            table = tomlkit.table()
+            _comment(table, key.meaning)
+            _fill(table, getattr(section, name))
+            container.add(name, table)
+            continue
+        container.add(tomlkit.nl())
+        _comment(container, f"{key.meaning} ({key.allowed})")
+        if values[name] is None:
+            _comment(container, f"{name} is not set")
+        else:
+            container.add(name, values[name])
+
+
+def _comment(container: Any, text: str) -> None:
+    for line in textwrap.wrap(" ".join(text.split()), width=98):
+        container.add(tomlkit.comment(line))

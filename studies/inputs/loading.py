@@ -1,0 +1,84 @@
+"""Find a case, apply the user's changes and validate it."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from studies import catalogue
+from studies.errors import InputError
+from studies.inputs.decoding import read_toml
+from studies.inputs.spelling import canonical_key, suggestion, written
+from studies.inputs.validation import validate
+from studies.schema import Case
+from studies.storage.layout import FORMAT, check_format
+
+type CaseSource = str | os.PathLike[str] | Mapping[str, Any] | Case
+
+
+def load_case(case: CaseSource, overrides: Mapping[str, Any] | None = None) -> Case:
+    """The resolved case, with every default filled in, or an `InputError`.
+
+    `case` is a TOML file, the name of a bundled case, nested dictionaries or another case.
+    `overrides` are what `--set` gives: `{"material.contrast": 2}`.
+    """
+    tables = read_tables(case)
+    for name, value in (overrides or {}).items():
+        _assign(tables, name, value)
+    return validate(tables)
+
+
+def read_tables(case: CaseSource) -> dict[str, Any]:
+    """What a case says, not yet validated."""
+    if isinstance(case, Case):
+        return case.model_dump(exclude_none=True)
+    tables = _with_canonical_keys(case if isinstance(case, Mapping) else read_toml(_find(case)))
+    check_format(tables.pop("format", FORMAT), "the case" if isinstance(case, Mapping) else case)
+    return tables
+
+
+def case_name(case: CaseSource) -> str:
+    """What the results of a case are called, unless the user names their folder."""
+    if isinstance(case, Case | Mapping):
+        return str(read_tables(case)["study"]).strip().lower()
+    return _find(case).stem
+
+
+def _find(case: str | os.PathLike[str]) -> Path:
+    path, bundled = Path(os.path.expanduser(case)), catalogue.bundled_cases()
+    exists, is_folder = os.path.exists(path), os.path.isdir(path)
+    if exists and not is_folder:
+        return path
+    if (name := str(case).strip().lower()) in bundled:
+        return bundled[name]
+    problem = (
+        "is a folder, not a case file" if is_folder else "is neither a file nor a bundled case"
+    )
+    raise InputError(
+        f"{written(str(case))} {problem}.{suggestion(path.stem, bundled)} "
+        f"The bundled cases are {', '.join(bundled)}."
+    )
+
+
+def _with_canonical_keys(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    result = {}
+    for spelling, value in table.items():
+        name = canonical_key(str(spelling))
+        if name in result:
+            raise InputError(f"{prefix}{name} is given twice, once as {spelling}: keep one")
+        is_table = isinstance(value, Mapping)
+        result[name] = _with_canonical_keys(value, f"{prefix}{name}.") if is_table else value
+    return result
+
+
+def _assign(tables: dict[str, Any], name: str, value: Any) -> None:
+    if isinstance(value, Mapping):
+        for inner, item in value.items():
+            _assign(tables, f"{name}.{inner}", item)
+        return
+    *parents, leaf = map(canonical_key, name.split("."))
+    for parent in parents:
+        tables = tables.setdefault(parent, {})
+        if not isinstance(tables, dict):
+            raise InputError(f"cannot set {name} = {written(value)}: {parent} is not a table")
+    tables[leaf] = value

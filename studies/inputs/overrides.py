@@ -1,0 +1,40 @@
+"""The `table.key=value` arguments of `--set` and `--vary`."""
+
+import tomllib
+from collections.abc import Iterable
+from typing import Any
+
+from studies.errors import InputError
+
+
+def parse_settings(arguments: Iterable[str]) -> dict[str, Any]:
+    """The value of each key. The last one given counts."""
+    pairs = (_split(argument, "--set", "value") for argument in arguments)
+    return {key: _value(text) for key, text in pairs}
+
+
+def parse_variations(arguments: Iterable[str]) -> dict[str, list[Any]]:
+    """The values that each key takes."""
+    variations = {}
+    for argument in arguments:
+        key, text = _split(argument, "--vary", "a,b,c")
+        if key in variations:
+            raise InputError(f"--vary {key} is given twice: list all its values in one")
+        variations[key] = [_value(item) for item in text.split(",")]
+    return variations
+
+
+def _split(argument: str, option: str, placeholder: str) -> tuple[str, str]:
+    key, _, text = argument.partition("=")
+    if not key.strip() or not text.strip():
+        raise InputError(f"{option} {argument!r} must have the form table.key={placeholder}")
+    return key.strip(), text
+
+
+def _value(text: str) -> Any:
+    """A TOML value, or else the text itself: shells take the quotes away."""
+    try:
+        parsed = tomllib.loads(f"value = {text}")
+    except (ValueError, RecursionError):
+        return text.strip()
+    return parsed["value"] if len(parsed) == 1 else text

@@ -1,0 +1,99 @@
+"""Calibrate one case and solve its models, one after the other, into one folder."""
+
+import contextlib
+import gc
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from solvers.interrupts import poll
+from solvers.runtime import Comm, PETSc
+from studies import catalogue
+from studies.errors import InputError, OutputError, describe
+from studies.inputs.spelling import suggestion, written
+from studies.running.model_run import ModelRun
+from studies.running.progress import Progress
+from studies.running.ranks import on_root
+from studies.schema import Case
+from studies.storage import documents, layout
+from studies.storage.claims import locked
+from studies.storage.documents import Document
+from studies.storage.run_folder import RunFolder, unfinished
+
+
+def select_models(case: Case, models: str | Iterable[str] | None) -> list[str]:
+    """The models asked for, as a list or as `a,b`, in the study's order; by default all."""
+    known = list(catalogue.study(case.study).models)
+    if models is None:
+        return known
+    names = models.split(",") if isinstance(models, str) else models
+    wanted = [name.strip().lower().replace("_", "-") for name in names if name.strip()]
+    choice = f"The {case.study} study has {', '.join(known)}."
+    if not wanted:
+        raise InputError(f"--models names no model. {choice}")
+    for name in wanted:
+        if name not in known:
+            raise InputError(f"unknown model {written(name)}.{suggestion(name, known)} {choice}")
+    return [name for name in known if name in wanted]
+
+
+def calibrated(case: Case, folder: Path) -> Document:
+    """The folder's calibration, computed if it has none. Not collective.
+
+    Models always get it as read back from the disk, so a resumed run sees the same numbers.
+    """
+    if not (folder / layout.CALIBRATION).exists():
+        documents.write(folder / layout.CALIBRATION, catalogue.study(case.study).calibrate(case))
+    return documents.read_calibration(folder)
+
+
+def solve_case(
+    case: Case,
+    models: Sequence[str],
+    folder: Path,
+    *,
+    resume: bool,
+    overwrite: bool = False,
+    refused: Mapping[str, str] | None = None,
+    comm: Comm,
+    progress: Progress,
+    keep_locked: contextlib.ExitStack,
+) -> None:
+    """Solve the models that are not complete; the `refused` are recorded as failed. Collective."""
+    run_folder: RunFolder
+
+    def open_folder() -> list[str]:
+        nonlocal run_folder
+        keep_locked.enter_context(locked(folder))
+        run_folder = RunFolder(
+            folder, case, models, ranks=comm.size, resume=resume, overwrite=overwrite
+        )
+        return unfinished(models, run_folder.entries)
+
+    def give_up(name: str, reason: str) -> None:
+        on_root(comm, lambda: run_folder.record_failure(name, reason))
+        progress.say(f"{name}: failed {reason}")
+
+    pending = on_root(comm, open_folder)
+    for name, reason in (refused or {}).items():
+        if name in pending:
+            pending.remove(name)
+            give_up(name, f"before it started: {reason}")
+    if not pending:
+        return
+
+    progress.update("calibrating")
+    try:
+        calibration = on_root(comm, lambda: calibrated(case, folder))
+    except (InputError, OutputError):
+        raise
+    except Exception as error:
+        for name in pending:
+            give_up(name, f"in the calibration: {describe(error)}")
+        return
+
+    for name in pending:
+        poll(comm)
+        ModelRun(case, name, folder, lambda: run_folder, comm, progress).solve(calibration)
+        # In parallel PETSc frees nothing until all ranks ask for it together.
+        gc.collect()
+        PETSc.garbage_cleanup(comm)

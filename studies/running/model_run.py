@@ -1,0 +1,150 @@
+"""Take one model along its load path, storing each step and a checkpoint now and then."""
+
+import contextlib
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from solvers.errors import Interrupted, SolveError
+from solvers.interrupts import poll, stop_requested
+from solvers.runtime import MPI, Comm
+from studies import catalogue
+from studies.errors import OutputError, describe
+from studies.plotting import format_time
+from studies.running.budget import CheckpointBudget
+from studies.running.progress import Progress
+from studies.running.ranks import on_root, together
+from studies.schema import Case
+from studies.storage import layout
+from studies.storage.checkpoints import Checkpoint
+from studies.storage.documents import Document
+from studies.storage.files import write_atomically
+from studies.storage.model_folder import ModelFolder
+from studies.storage.run_folder import RunFolder, unstarted
+from studies.study import Simulation, Step
+
+
+class ModelRun:
+    """Every method is collective. `run_folder` is called on rank 0 alone."""
+
+    def __init__(
+        self,
+        case: Case,
+        name: str,
+        folder: Path,
+        run_folder: Callable[[], RunFolder],
+        comm: Comm,
+        progress: Progress,
+    ) -> None:
+        self._case, self._name, self._comm, self._progress = case, name, comm, progress
+        self._run_folder = run_folder
+        self._folder = ModelFolder(folder / name)
+        self._budget = CheckpointBudget()
+        #: This model's entry in summary.json, for the steps stored so far.
+        self._entry = unstarted()
+
+    def solve(self, calibration: Document) -> None:
+        """Go on from the last checkpoint, if any. A failure is recorded, not raised."""
+        checkpoint = on_root(self._comm, self._folder.last_checkpoint)
+        if checkpoint:
+            self._entry = dict(checkpoint.entry)
+            self._progress.say(f"{self._name}: resuming at step {self._entry['steps']}")
+        on_root(self._comm, self._rewind)
+        try:
+            with together(self._comm, lambda: f"in {self._name} at step {self._entry['steps']}"):
+                simulation = self._build(calibration, checkpoint)
+                del checkpoint
+                while not simulation.finished:
+                    self._advance(simulation)
+        except (Interrupted, KeyboardInterrupt):
+            on_root(self._comm, self._record)
+            self._progress.say(f"{self._name}: interrupted at step {self._entry['steps']}")
+            raise
+        except OutputError:
+            raise
+        except Exception as error:
+            self._fail(error)
+        else:
+            self._entry["status"] = "complete"
+            on_root(self._comm, self._record)
+            on_root(self._comm, self._folder.drop_checkpoint)
+            steps, seconds = self._entry["steps"], format_time(self._entry["seconds"])
+            self._progress.say(f"{self._name}: complete, {steps} steps in {seconds}")
+
+    def _build(self, calibration: Document, checkpoint: Checkpoint | None) -> Simulation:
+        self._progress.update(f"{self._name}: building")
+        # A resumed model has been charged for its building already.
+        with contextlib.nullcontext() if checkpoint else self._charged():
+            study = catalogue.study(self._case.study)
+            simulation = study.start(self._case, self._name, calibration, self._comm)
+        if checkpoint:
+            simulation.restore(checkpoint.state)
+        else:
+            self._entry |= simulation.summary()
+        return simulation
+
+    def _advance(self, simulation: Simulation) -> None:
+        with self._charged():
+            step = simulation.advance()
+        index = self._entry["steps"]
+        self._store(simulation, index, step)
+        dofs = int(step.row["dofs"])
+        self._entry |= simulation.summary() | {
+            "steps": index + 1,
+            "dofs_initial": self._entry["dofs_initial"] if index else dofs,
+            "dofs_max": max(self._entry["dofs_max"] or 0, dofs),
+        }
+        self._progress.update(f"{self._name}: step {index}, {step.load}, {dofs:,} DOFs")
+        if simulation.finished:
+            return
+        due = stop_requested.is_set() or (self._comm.rank == 0 and self._budget.allows_one)
+        if self._comm.allreduce(due, op=MPI.LOR):
+            self._checkpoint(simulation)
+        poll(self._comm)
+
+    def _store(self, simulation: Simulation, index: int, step: Step) -> None:
+        framed = index % self._case.output.every == 0 or step.landmark or simulation.finished
+        pieces = None
+        if framed:
+            piece = simulation.fields()
+            pieces = self._comm.gather(piece) if self._comm.size > 1 else [piece]
+        on_root(self._comm, lambda: self._folder.add(index, step, pieces))
+
+    def _checkpoint(self, simulation: Simulation) -> None:
+        started = time.perf_counter()
+        checkpoint = Checkpoint(self._entry, simulation.snapshot())
+
+        def save() -> None:
+            self._folder.save(checkpoint)
+            self._record()
+            cost = time.perf_counter() - started
+            self._budget.charge(cost)
+            self._run_folder().count_checkpoint(cost)
+
+        on_root(self._comm, save)
+
+    def _fail(self, error: Exception) -> None:
+        reason = f"at step {self._entry['steps']}: {describe(error)}"
+        if not isinstance(error, SolveError):
+            path, text = self._folder.path / layout.TRACEBACK, traceback.format_exception(error)
+            on_root(self._comm, lambda: write_atomically(path, "".join(text)))
+            reason += f" (details in {self._name}/{layout.TRACEBACK})"
+        self._entry |= {"status": "failed", "error": reason}
+        on_root(self._comm, self._record)
+        self._progress.say(f"{self._name}: failed {reason}")
+
+    def _rewind(self) -> None:
+        # The summary first: it must never count steps that are gone.
+        self._record()
+        self._folder.rewind(self._entry["steps"])
+
+    def _record(self) -> None:
+        self._folder.flush()
+        self._run_folder().record(self._name, self._entry)
+
+    @contextlib.contextmanager
+    def _charged(self) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self._entry["seconds"] += time.perf_counter() - started

@@ -1,0 +1,27 @@
+import math
+
+import pytest
+from runner import toy
+from runner.toy_command import ENTRY
+
+import studies
+from studies import catalogue
+from studies.running import budget
+
+
+@pytest.fixture(autouse=True)
+def toy_study(monkeypatch, tmp_path):
+    """The toy study, as toy.toml in an empty working directory, with a checkpoint each step."""
+    monkeypatch.setitem(catalogue.STUDIES, "toy", ENTRY)
+    monkeypatch.setattr(budget, "SHARE", math.inf)
+    monkeypatch.setenv("TOY_CHECKPOINT_SHARE", "inf")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "toy.toml").write_text('study = "toy"\n')
+
+
+@pytest.fixture(scope="session")
+def uninterrupted(tmp_path_factory):
+    """The toy's results when nothing goes wrong."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(catalogue.STUDIES, "toy", ENTRY)
+        return studies.run(toy.CASE, out=tmp_path_factory.mktemp("uninterrupted"))
