@@ -75,14 +75,16 @@ class Quasicontinuum(Section):
 
 
 class Continuum(Section):
-    """The mesh and the bulk of fe-cz."""
+    """The mesh and the laws of fe-cz. Its elements are quadratic: nodes are half as far apart."""
 
     crack_element: float = Field(1.0, ge=0.05)
-    """Size of the elements on the crack plane, in lattice spacings."""
-    max_element: float = Field(0.0625, gt=0, le=1)
+    """Size of the elements on the crack plane, in lattice spacings. Brittle laws get smaller."""
+    max_element: float = Field(0.125, ge=0.005, le=1)
     """Size of the elements far from it, as a share of the height."""
     bulk: Literal["isotropic", "cubic"] = "isotropic"
     """The isotropic fit to the lattice's stiffness, or its exact cubic tensor."""
+    cell: Literal["free", "held"] = "free"
+    """Whether the cell that gives the cohesive law may contract as it is stretched."""
 
 
 class Solver(Section):

@@ -71,6 +71,8 @@ class Continuum(Section):
 
     element_size: float = Field(0.25, ge=0.01, le=1)
     """Size of the quadratic elements on the glide plane, in a0."""
+    growth: float = Field(0.5, ge=0.05, le=1)
+    """How much the elements grow for each unit of distance from the glide plane."""
 
 
 class Solver(Section):

@@ -1,0 +1,123 @@
+"""Graded meshes of quadratic triangles, from gmsh."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import gmsh
+import numpy as np
+
+from solvers.arrays import Floats, Ints, Mask
+
+type Point = tuple[float, float]
+
+_QUADRATIC_TRIANGLE = 9
+_OPTIONS = {
+    "General.Terminal": 0,
+    "Mesh.ElementOrder": 2,
+    "Mesh.SecondOrderLinear": 1,
+    "Mesh.MeshSizeExtendFromBoundary": 0,
+    "Mesh.MeshSizeFromPoints": 0,
+    "Mesh.LcIntegrationPrecision": 1e-5,
+}
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A straight line. Its plus side is on the left of someone walking from start to end."""
+
+    start: Point
+    end: Point
+
+    @property
+    def length(self) -> float:
+        return float(np.linalg.norm(np.subtract(self.end, self.start)))
+
+    def coordinates(self, points: Floats) -> tuple[Floats, Floats]:
+        """The distance of points, (..., 2), along the line and towards its plus side."""
+        tangent = np.subtract(self.end, self.start) / self.length
+        offsets = points - self.start
+        return offsets @ tangent, offsets @ [-tangent[1], tangent[0]]
+
+    def contains(self, points: Floats) -> Mask:
+        along, across = self.coordinates(points)
+        slack = 1e-10 * max(self.length, *np.abs(self.start))
+        return (np.abs(across) < slack) & (along > -slack) & (along < self.length + slack)
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """Elements of `size` in the box between two corners, which may be a line or a point."""
+
+    low: Point
+    high: Point
+    size: float
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A rectangle, the lines that its mesh must follow, and the sizes of its elements."""
+
+    low: Point
+    high: Point
+    #: Lines across which the displacement may jump. They may cross, and end inside the solid.
+    cuts: Sequence[Segment]
+    #: Other lines that edges follow: phase boundaries, and the patches that carry loads.
+    seams: Sequence[Segment]
+    refinements: Sequence[Refinement]
+    max_size: float
+    #: How much an element grows for each unit of distance from a refinement.
+    growth: float
+
+
+def triangulate(layout: Layout) -> tuple[Floats, Ints]:
+    """Nodes, (n, 2), and triangles, (m, 6): three corners, then the middles of 01, 12 and 20."""
+    # An interruptible gmsh takes over Ctrl-C for good and kills the process on it.
+    ours = not gmsh.isInitialized()
+    if ours:
+        gmsh.initialize(readConfigFiles=False, interruptible=False)
+    gmsh.model.add("scalebridge")
+    try:
+        for name, value in _OPTIONS.items():
+            gmsh.option.setNumber(name, value)
+        _draw(layout)
+        _grade(layout)
+        gmsh.model.mesh.generate(2)
+        tags, coordinates, _ = gmsh.model.mesh.getNodes()
+        _, corners = gmsh.model.mesh.getElementsByType(_QUADRATIC_TRIANGLE)
+    finally:
+        gmsh.model.remove()
+        if ours:
+            gmsh.finalize()
+    used, triangles = np.unique(corners, return_inverse=True)
+    rows = np.argsort(tags)
+    points = coordinates.reshape(-1, 3)[rows[np.searchsorted(tags[rows], used)], :2]
+    return points, triangles.reshape(-1, 6)
+
+
+def _draw(layout: Layout) -> None:
+    cad = gmsh.model.occ
+    rectangle = cad.addRectangle(*layout.low, 0, *np.subtract(layout.high, layout.low))
+    lines = [
+        (1, cad.addLine(cad.addPoint(*line.start, 0), cad.addPoint(*line.end, 0)))
+        for line in (*layout.cuts, *layout.seams)
+    ]
+    cad.fragment([(2, rectangle)], lines)
+    cad.synchronize()
+
+
+def _grade(layout: Layout) -> None:
+    fields = gmsh.model.mesh.field
+    boxes = []
+    for refinement in layout.refinements:
+        size = min(refinement.size, layout.max_size)
+        settings = dict(zip(("XMin", "YMin"), refinement.low, strict=True))
+        settings |= zip(("XMax", "YMax"), refinement.high, strict=True)
+        settings |= {"VIn": size, "VOut": layout.max_size}
+        settings["Thickness"] = (layout.max_size - size) / layout.growth
+        boxes.append(fields.add("Box"))
+        for name, value in settings.items():
+            fields.setNumber(boxes[-1], name, value)
+    smallest = fields.add("Min")
+    fields.setNumbers(smallest, "FieldsList", boxes)
+    fields.setAsBackgroundMesh(smallest)
+    gmsh.option.setNumber("Mesh.MeshSizeMax", layout.max_size)

@@ -1,0 +1,53 @@
+"""The continuum laws of the lattice."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calibration import BracedCell
+from studies.bending.case import BendingCase
+from studies.plotting import new_figure, save
+from studies.study import Figure
+
+
+def calibrate(case: BendingCase) -> dict[str, Any]:
+    """The contents of calibration.json, in EA and l0."""
+    cell = BracedCell(case.material.law)
+    curve = cell.traction_separation(contract=case.continuum.cell == "free")
+    return {
+        "spacing": 1.0,
+        **cell.stiffness().as_dict(),
+        "peak_traction": curve.strength,
+        "peak_opening": float(curve.opening[curve.traction.argmax()]),
+        "fracture_energy": curve.fracture_energy,
+        "traction_separation": {
+            "opening": curve.opening.tolist(),
+            "traction": curve.traction.tolist(),
+        },
+    }
+
+
+def plot_calibration(
+    case: BendingCase, calibration: dict[str, Any], folder: Path
+) -> Iterator[Figure]:
+    """The traction-separation law, as far as it carries anything."""
+    table = calibration["traction_separation"]
+    opening, traction = np.array(table["opening"]), np.array(table["traction"])
+    figure, axes = new_figure()
+    axes.plot(opening, traction)
+    axes.fill_between(opening, traction, alpha=0.15)
+    axes.set(
+        xlabel=r"opening $\Delta_n / l_0$",
+        ylabel=r"traction $T\, l_0 / EA$",
+        xlim=(0, opening[traction > 0.005 * traction.max()].max()),
+        ylim=(0, None),
+    )
+    yield save(
+        figure,
+        folder / "traction_separation.png",
+        f"The traction-separation law of one lattice cell, stretched with its height "
+        f"{case.continuum.cell}. The shaded area is the fracture energy, "
+        f"{calibration['fracture_energy']:.4g} EA.",
+    )

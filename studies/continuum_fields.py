@@ -1,0 +1,27 @@
+"""What the continuum models of all studies write and read in the same way."""
+
+import numpy as np
+
+from continuum.condensation import CondensedSolid
+from continuum.solid import Solid
+from solvers.arrays import Floats, State
+from solvers.errors import SolveError
+from studies.study import Fields
+
+
+def solid_fields(solid: Solid, displacement: Floats, **cell_data: np.ndarray) -> Fields:
+    """This rank's piece of a solid, with its displacement and its stress."""
+    stress = solid.stress(displacement)
+    components = {"stress_xx": stress[:, 0, 0], "stress_yy": stress[:, 1, 1]}
+    cell_data |= components | {"stress_xy": stress[:, 0, 1]}
+    point_data = {"displacement": solid.at_vertices(displacement)}
+    return Fields(solid.vertices, solid.triangles, point_data, cell_data)
+
+
+def check_mesh(bulk: CondensedSolid, state: State) -> None:
+    """Refuse a snapshot whose gaps belong to another mesh, as another gmsh might make."""
+    if len(state["gaps"]) != bulk.size:
+        raise SolveError(
+            f"the snapshot has {len(state['gaps'])} interface unknowns, but the mesh of this "
+            f"case now has {bulk.size}"
+        )
