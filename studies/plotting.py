@@ -27,6 +27,8 @@ _COLOURS = {
     "qc-fine": _GREEN,
     "fe-pn": _RED,
     "fe-cz": _RED,
+    "fe-pn-multi": _ORANGE,
+    "fe-cz-damage": _ORANGE,
 }
 _STYLE: Any = {
     "axes.prop_cycle": cycler(color=[_BLUE, _RED, _GREEN, _ORANGE, _PURPLE]),

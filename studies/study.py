@@ -43,6 +43,23 @@ class Fields:
     cell_data: dict[str, np.ndarray] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Finding:
+    """A sign, in a model's own solution, that one of its assumptions does not hold.
+
+    People read it as "{what}, {where}, from {onset}. Use {instead} instead."
+    """
+
+    #: "the bulk strain passes the limit strain"
+    what: str
+    #: "at x = 12, y = 3"
+    where: str
+    #: The load from which on it holds: "a force of 0.012".
+    onset: str
+    #: The name of a model that does not make the assumption.
+    instead: str
+
+
 class Simulation(Protocol):
     """One model of one case on its way along the load path. Every method is collective."""
 
@@ -54,7 +71,10 @@ class Simulation(Protocol):
         """Take one step, or raise `SolveError`. The first call gives the unloaded state."""
 
     def summary(self) -> dict[str, Any]:
-        """The study's keys of summary.json, for the steps so far; also before the first."""
+        """The study's keys of summary.json, for the steps so far; also before the first.
+
+        A model that checks itself adds `"warnings": [asdict(finding), ...]`.
+        """
 
     def fields(self) -> Fields:
         """This rank's piece of the last accepted state."""
@@ -105,3 +125,8 @@ class Study:
     #: They are called only when some model has taken a step.
     compare: Callable[[Results], Table]
     plot: Callable[[Results, Path], Iterator[Figure]]
+    #: The key of summary.json by which the verdict compares a model with the reference.
+    headline: str = ""
+    #: What a model cannot represent in a case, as in "it cannot represent holes", or else None.
+    #: Such a model is skipped, and `memory` and `start` are never called for it.
+    unsupported: Callable[[Any, str], str | None] = lambda _case, _model: None
