@@ -8,8 +8,9 @@ from studies.schema import Case
 
 
 def changes(old: Case, new: Case, ignoring: Collection[str] = ()) -> list[str]:
-    """`material.contrast was 1.4 and is now 2.0`, for each key that changed."""
-    names = [key.name for key in all_keys(type(new)) if not key.is_table]
+    """`material.contrast was 1.4 and is now 2.0`, for each change that bears on the solution."""
+    keys = all_keys(type(new))
+    names = [key.name for key in keys if not key.is_table and not key.name.startswith("verdict.")]
     return [
         f"{name} was {written(value_of(old, name))} and is now {written(value_of(new, name))}"
         for name in (names if old.study == new.study else ["study"])

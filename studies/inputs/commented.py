@@ -22,9 +22,9 @@ def commented_toml(case: Case, heading: str | None = None) -> str:
 
 
 def _fill(container: Any, section: BaseModel) -> None:
-    values = section.model_dump()
+    values = section.model_dump(mode="json", exclude_none=True)
     for name, key in members(type(section)).items():
-        if key.is_table:
+        if key.is_table and name in values:
             table = tomlkit.table()
             _comment(table, key.meaning)
             _fill(table, getattr(section, name))
@@ -32,8 +32,13 @@ def _fill(container: Any, section: BaseModel) -> None:
             continue
         container.add(tomlkit.nl())
         _comment(container, f"{key.meaning} ({key.allowed})")
-        if values[name] is None:
+        if name not in values:
             _comment(container, f"{name} is not set")
+        elif key.listed_table:
+            # Inline, because the keys that follow [[entries]] would belong to the last of them.
+            entries = tomlkit.array()
+            entries.extend(values[name])
+            container.add(name, entries.multiline(True))
         else:
             container.add(name, values[name])
 

@@ -1,5 +1,6 @@
 """The cases of a sweep: every combination of the varied values."""
 
+import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
@@ -14,6 +15,8 @@ from studies.inputs.spelling import canonical_key, written
 from studies.schema import Case
 
 _MOST_CASES = 100_000
+#: File systems allow 255 bytes.
+_LONGEST_NAME = 160
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,10 @@ class Point:
     @property
     def name(self) -> str:
         """Its folder: `material.contrast=1.2,loading.steps=35`."""
-        return ",".join(f"{key}={quote(str(value), safe='')}" for key, value in self.values.items())
+        name = ",".join(f"{key}={quote(str(value), safe='')}" for key, value in self.values.items())
+        if len(name) <= _LONGEST_NAME:
+            return name
+        return f"{name[: _LONGEST_NAME - 13]}-{hashlib.sha256(name.encode()).hexdigest()[:12]}"
 
 
 @dataclass(frozen=True)
@@ -61,7 +67,7 @@ class Grid:
     def axes(self) -> dict[str, list[Any]]:
         """The values of each varied key."""
         return {
-            key: list(dict.fromkeys(point.values[key] for point in self.points))
+            key: list({str(p.values[key]): p.values[key] for p in self.points}.values())
             for key in self.points[0].values
         }
 

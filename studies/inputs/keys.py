@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from operator import attrgetter
+from functools import reduce
 from types import NoneType, UnionType
-from typing import Any, Literal, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
+
+from studies.schema import NAMES_A_FILE, Case
 
 _KINDS = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
 _BOUNDS = {
@@ -30,19 +32,22 @@ class Key:
     @property
     def kind(self) -> Any:
         """The type of its value, when it is given."""
-        annotation = self.field.annotation
-        if get_origin(annotation) in (Union, UnionType):
-            given = [option for option in get_args(annotation) if option is not NoneType]
-            return given[0] if len(given) == 1 else annotation
-        return annotation
+        given = options(self.field.annotation)
+        return given[0] if len(given) == 1 else self.field.annotation
 
     @property
     def is_table(self) -> bool:
-        return isinstance(self.kind, type) and issubclass(self.kind, BaseModel)
+        return is_table(self.kind)
 
     @property
-    def choices(self) -> tuple[Any, ...]:
-        return get_args(self.kind) if get_origin(self.kind) is Literal else ()
+    def listed_table(self) -> type[BaseModel] | None:
+        """The schema of each entry, if this is a list of tables."""
+        entry = entry_kind(self.kind)
+        return entry if is_table(entry) else None
+
+    @property
+    def names_a_file(self) -> bool:
+        return NAMES_A_FILE in self.field.metadata
 
     @property
     def meaning(self) -> str:
@@ -52,27 +57,47 @@ class Key:
     @property
     def allowed(self) -> str:
         """`a whole number, at least 16`."""
-        if self.choices:
-            return " or ".join(f'"{choice}"' for choice in self.choices)
         bounds = [
             f"{words} {getattr(constraint, bound):.10g}"
             for bound, words in _BOUNDS.items()
             for constraint in self.field.metadata
             if hasattr(constraint, bound)
         ]
-        kind = "a table" if self.is_table else _KINDS.get(self.kind, "a list")
-        return ", ".join([kind, *bounds])
+        return ", ".join([_in_words(self.kind), *bounds])
+
+
+def options(annotation: Any) -> list[Any]:
+    """The types that a value may have, if it is not None."""
+    if get_origin(annotation) is Annotated:
+        return options(get_args(annotation)[0])
+    if get_origin(annotation) in (Union, UnionType):
+        return [kind for option in get_args(annotation) for kind in options(option)]
+    return [] if annotation is NoneType else [annotation]
+
+
+def choices(kind: Any) -> tuple[Any, ...]:
+    return get_args(kind) if get_origin(kind) is Literal else ()
+
+
+def is_table(kind: Any) -> bool:
+    return isinstance(kind, type) and issubclass(kind, BaseModel)
+
+
+def entry_kind(kind: Any) -> Any:
+    """The type of a list's entries, or None if `kind` is no list."""
+    return options(get_args(kind)[0])[0] if get_origin(kind) in (list, tuple) else None
 
 
 def members(table: type[BaseModel], prefix: str = "") -> dict[str, Key]:
     """What a table holds directly, by its name within the table: keys first, then tables."""
     keys = {name: Key(prefix + name, field) for name, field in table.model_fields.items()}
-    # `output` is inherited, so it would come ahead of the specimen.
-    return dict(sorted(keys.items(), key=lambda item: (item[1].is_table, item[0] == "output")))
+    # The tables that all studies inherit would come ahead of the specimen.
+    shared = Case.model_fields.keys() - {"study"} if issubclass(table, Case) else ()
+    return dict(sorted(keys.items(), key=lambda item: (item[1].is_table, item[0] in shared)))
 
 
 def all_keys(table: type[BaseModel], prefix: str = "") -> Iterator[Key]:
-    """Every table, each followed by its keys."""
+    """Every table, each followed by its keys. A list counts as one key."""
     for key in members(table, prefix).values():
         yield key
         if key.is_table:
@@ -80,4 +105,19 @@ def all_keys(table: type[BaseModel], prefix: str = "") -> Iterator[Key]:
 
 
 def value_of(case: BaseModel, name: str) -> Any:
-    return attrgetter(name)(case)
+    """A key's value in plain types, or None if it or its table is not set."""
+    tables = case.model_dump(mode="json", exclude_none=True)
+    return reduce(lambda table, part: (table or {}).get(part), name.split("."), tables)
+
+
+def _in_words(annotation: Any) -> str:
+    def words(kind: Any) -> str:
+        if entry := entry_kind(kind):
+            if is_table(entry):
+                return f"a list of tables with {', '.join(entry.model_fields)}"
+            return f"a list, each entry {words(entry)}"
+        if choices(kind):
+            return " or ".join(f'"{choice}"' for choice in choices(kind))
+        return "a table" if is_table(kind) else _KINDS.get(kind) or f"a {kind.__name__}"
+
+    return " or ".join(map(words, options(annotation)))

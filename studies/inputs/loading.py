@@ -8,6 +8,7 @@ from typing import Any
 from studies import catalogue
 from studies.errors import InputError
 from studies.inputs.decoding import read_toml
+from studies.inputs.files import anchor_files
 from studies.inputs.spelling import canonical_key, suggestion, written
 from studies.inputs.validation import validate
 from studies.schema import Case
@@ -25,6 +26,7 @@ def load_case(case: CaseSource, overrides: Mapping[str, Any] | None = None) -> C
     tables = read_tables(case)
     for name, value in (overrides or {}).items():
         _assign(tables, name, value)
+    anchor_files(tables, Path())
     return validate(tables)
 
 
@@ -32,7 +34,14 @@ def read_tables(case: CaseSource) -> dict[str, Any]:
     """What a case says, not yet validated."""
     if isinstance(case, Case):
         return case.model_dump(exclude_none=True)
-    tables = _with_canonical_keys(case if isinstance(case, Mapping) else read_toml(_find(case)))
+    if isinstance(case, Mapping):
+        tables = _with_canonical_keys(case)
+    elif isinstance(case, str | os.PathLike):
+        file = _find(case)
+        tables = _with_canonical_keys(read_toml(file))
+        anchor_files(tables, file.parent)
+    else:
+        raise InputError(f"a case is a file, a bundled name or a dictionary, not {written(case)}")
     check_format(tables.pop("format", FORMAT), "the case" if isinstance(case, Mapping) else case)
     return tables
 
@@ -60,14 +69,17 @@ def _find(case: str | os.PathLike[str]) -> Path:
     )
 
 
-def _with_canonical_keys(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def _with_canonical_keys(value: Any, prefix: str = "") -> Any:
+    if isinstance(value, list | tuple):
+        return [_with_canonical_keys(entry, prefix) for entry in value]
+    if not isinstance(value, Mapping):
+        return value
     result = {}
-    for spelling, value in table.items():
+    for spelling, item in value.items():
         name = canonical_key(str(spelling))
         if name in result:
             raise InputError(f"{prefix}{name} is given twice, once as {spelling}: keep one")
-        is_table = isinstance(value, Mapping)
-        result[name] = _with_canonical_keys(value, f"{prefix}{name}.") if is_table else value
+        result[name] = _with_canonical_keys(item, f"{prefix}{name}.")
     return result
 
 
@@ -81,4 +93,4 @@ def _assign(tables: dict[str, Any], name: str, value: Any) -> None:
         tables = tables.setdefault(parent, {})
         if not isinstance(tables, dict):
             raise InputError(f"cannot set {name} = {written(value)}: {parent} is not a table")
-    tables[leaf] = value
+    tables[leaf] = _with_canonical_keys(value, f"{name}.")

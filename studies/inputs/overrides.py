@@ -20,7 +20,9 @@ def parse_variations(arguments: Iterable[str]) -> dict[str, list[Any]]:
         key, text = _split(argument, "--vary", "a,b,c")
         if key in variations:
             raise InputError(f"--vary {key} is given twice: list all its values in one")
-        variations[key] = [_value(item) for item in text.split(",")]
+        # As one TOML array if it is one, so that a value may be a list or hold a comma itself.
+        whole = _value(f"[{text}]")
+        variations[key] = whole if isinstance(whole, list) else list(map(_value, text.split(",")))
     return variations
 
 

@@ -1,12 +1,13 @@
 """The many ways to write one name or value, and the nearest name to a wrong one."""
 
 import json
+import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any
 
-from studies.inputs.keys import Key
+from studies.inputs.keys import choices, options
 
 DECIMAL_COMMA = "Write numbers with a decimal point, and without commas or thousands separators."
 
@@ -19,21 +20,24 @@ def canonical_key(name: str) -> str:
     return re.sub(r"[\s-]+", "_", name.strip().lower())
 
 
-def canonical_value(value: Any, key: Key) -> Any:
+def canonical_value(value: Any, annotation: Any) -> Any:
     """`value` in the type of its key, if it has only one meaning there; otherwise as it is."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, str) and key.kind is not str:
+    kinds = options(annotation)
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    if isinstance(value, str):
         word = value.strip().lower().replace("\N{MINUS SIGN}", "-")
-        if key.kind is bool:
-            return _TRUTH.get(word, value)
-        if word in key.choices:
-            return word
-        if key.kind in (int, float) and _NUMBER.fullmatch(word):
+        for choice in (choice for kind in kinds for choice in choices(kind)):
+            if canonical_key(str(choice)) == canonical_key(word):
+                return choice
+        if str in kinds:
+            return value
+        if bool in kinds and word in _TRUTH:
+            return _TRUTH[word]
+        if (int in kinds or float in kinds) and _NUMBER.fullmatch(word):
             value = float(word)
-    if key.kind is int and isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
-        return int(value)
-    return value
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    return int(value) if is_whole and int in kinds and float not in kinds else value
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
@@ -50,9 +54,17 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 
 def written(value: Any) -> str:
-    """A value for a message, as it would stand in a case file."""
+    """A value for a message, as it would stand in a case file, and cut short if it is long."""
+    text = inline(value)
+    return text if len(text) <= 100 else f"{text[:48]}...{text[-49:]}"
+
+
+def inline(value: Any) -> str:
+    """A value as TOML on one line."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key} = {inline(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(inline, value))}]"
     if isinstance(value, str | bool):
-        text = json.dumps(value, ensure_ascii=False)
-    else:
-        text = "nothing" if value is None else str(value)
-    return text if len(text) <= 60 else f"{text[:57]}..."
+        return json.dumps(value, ensure_ascii=False)
+    return "nothing" if value is None else str(value)

@@ -135,4 +135,55 @@ def test_a_bundled_case_is_listed_and_prints_with_every_key(name):
     assert any(line.split()[0] == name for line in invoke("cases").stdout.splitlines())
     printed, case = invoke(f"cases {name}").stdout, load_case(name)
     assert load(printed) == case
-    assert tomllib.loads(printed) == {"format": 1, **case.model_dump(exclude_none=True)}
+    assert tomllib.loads(printed) == {
+        "format": 1,
+        **case.model_dump(mode="json", exclude_none=True),
+    }
+
+
+KNOTS = [{"at": 1, "kind": "reef"}, {"at": 20, "kind": "figure-eight"}]
+
+
+@pytest.mark.parametrize(
+    "knots",
+    [
+        '[[chain.knots]]\nat = 1\n[[chain.knots]]\nAT = 2e1\nkind = "Figure Eight"',
+        'chain.knots = [{at = "1"}, {at = 20, kind = "figure-eight"}]',
+    ],
+)
+def test_a_list_of_tables_is_spelt_as_freely_and_survives_its_file(knots):
+    case = load(f'study = "toy"\n{knots}')
+    assert case.model_dump(mode="json")["chain"]["knots"] == KNOTS
+    assert load(invoke("cases case.toml").stdout) == case
+
+
+@pytest.mark.parametrize(
+    ("knots", "message"),
+    [
+        ("[{at=1},{at=-1}]", "chain.knots[2].at = -1 is not allowed: it must be a whole number"),
+        ("[{}]", "chain.knots[1].at is missing"),
+        ("[{at=1,knd=2}]", "Did you mean chain.knots[1].kind? chain.knots[1] has: at, kind."),
+        ("[{at=1,kind='ref'}]", "Did you mean reef?"),
+        ("{at=1}", "a list of tables with at, kind. Start each entry with [[chain.knots]]"),
+        ("[3]", "chain.knots[1] = 3"),
+    ],
+)
+def test_a_mistake_in_a_list_is_named_by_its_entry(knots, message):
+    result = invoke(f'run toy.toml --set "chain.knots={knots}"')
+    assert result.exit_code == 2
+    assert message in result.stderr
+
+
+def test_a_named_file_is_found_beside_the_case_and_must_not_change():
+    Path("my cases").mkdir()
+    Path("my cases/a.toml").write_text('study = "toy"\nchain.manual = "manual.txt"')
+    for folder in (Path(), Path("my cases")):
+        (folder / "manual.txt").write_text("pull")
+    typed = load_case("my cases/a.toml", {"chain.manual": Path("manual.txt")})
+    assert typed.chain.manual == str(Path("manual.txt").resolve())
+    assert invoke("run 'my cases/a.toml' --models rough --out out").exit_code == 0
+    assert load_case("out/case.toml").chain.manual == str(Path("my cases/manual.txt").resolve())
+    Path("my cases/manual.txt").write_text("push")
+    result = invoke("run 'my cases/a.toml' --out out --resume")
+    assert result.exit_code == 2
+    assert "the file of chain.manual has other contents" in result.stderr
