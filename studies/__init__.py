@@ -11,16 +11,20 @@ if TYPE_CHECKING:
     from studies.errors import InputError, OutputError
     from studies.inputs.loading import load_case
     from studies.reporting.report import report
+    from studies.reporting.verdict import Verdict
     from studies.results import Calibration, ModelResults, Results, load_results
+    from studies.study import Finding
     from studies.sweep_results import SweepResults
 
 __all__ = [
     "Calibration",
+    "Finding",
     "InputError",
     "ModelResults",
     "OutputError",
     "Results",
     "SweepResults",
+    "Verdict",
     "calibrate",
     "load_case",
     "load_results",
@@ -32,11 +36,13 @@ __all__ = [
 # Imported on first use: `doctor` must start where MPI or NumPy cannot.
 _HOMES = {
     "Calibration": "results",
+    "Finding": "study",
     "InputError": "errors",
     "ModelResults": "results",
     "OutputError": "errors",
     "Results": "results",
     "SweepResults": "sweep_results",
+    "Verdict": "reporting.verdict",
     "calibrate": "commands",
     "load_case": "inputs.loading",
     "load_results": "results",

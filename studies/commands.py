@@ -16,7 +16,7 @@ from studies.inputs.loading import CaseSource, case_name, load_case
 from studies.reporting.report import draw, report_run, report_sweep
 from studies.results import Calibration, Results
 from studies.running import memory
-from studies.running.case_run import calibrated, select_models, solve_case
+from studies.running.case_run import calibrated, require_support, select_models, solve_case
 from studies.running.progress import Progress
 from studies.running.ranks import on_root, together, world
 from studies.running.signals import orderly_stop
@@ -41,7 +41,8 @@ def run(
 
     Args:
         case: A TOML file, the name of a bundled case, nested dictionaries or a loaded case.
-        models: Their names. By default all, or those of the run that is resumed.
+        models: Their names. By default all that can represent the specimen, or those of the
+            run that is resumed.
         overrides: Changes to the case: `{"material.contrast": 2}`.
         out: The results folder. By default a new one under `results/`.
         resume: Go on from the checkpoints in the folder, if it has any.
@@ -66,11 +67,13 @@ def run(
                 case_name(case),
                 resume=resume,
                 overwrite=overwrite,
-                continues=lambda earlier: run_folder.stored_case(earlier) == resolved,
+                continues=lambda earlier: run_folder.solves(earlier, resolved),
             )
             entries = run_folder.resumed_entries(folder, resolved) if resume else {}
             names = select_models(resolved, (entries or None) if models is None else models)
-            memory.require(resolved, run_folder.unfinished(names, entries), available)
+            if models is not None:
+                require_support(resolved, names)
+            memory.require(resolved, run_folder.unfinished(resolved, names, entries), available)
             return resolved, names, folder
 
         resolved, names, folder = on_root(comm, plan)

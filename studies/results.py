@@ -14,10 +14,11 @@ import numpy as np
 from studies import catalogue
 from studies.errors import InputError
 from studies.inputs.validation import validate
-from studies.reporting import text
+from studies.reporting import html, text
 from studies.reporting.display import Displayed
+from studies.reporting.verdict import Verdict, judge
 from studies.storage import documents, frames, layout, tables
-from studies.study import Table
+from studies.study import Finding, Table
 
 if TYPE_CHECKING:
     import pyvista
@@ -36,6 +37,11 @@ class ModelResults:
     def complete(self) -> bool:
         """Whether the model reached the end of its load path."""
         return self.summary["status"] == "complete"
+
+    @property
+    def warnings(self) -> list[Finding]:
+        """What the model's self-checks found."""
+        return [Finding(**finding) for finding in self.summary["warnings"]]
 
     @cached_property
     def history(self) -> tables.Columns:
@@ -94,6 +100,8 @@ class Results(Displayed):
     models: dict[str, ModelResults]
 
     def __getitem__(self, model: str) -> ModelResults:
+        if model not in self.models:
+            raise KeyError(f"{model} has no results here; these have: {', '.join(self.models)}")
         return self.models[model]
 
     @property
@@ -106,15 +114,40 @@ class Results(Displayed):
         }
 
     @property
+    def skipped(self) -> dict[str, str]:
+        """The models that cannot represent this specimen, each with its reason."""
+        return self.summary["skipped"]
+
+    @property
+    def verdict(self) -> Verdict:
+        """The cheapest model within `verdict.tolerance`, and what the others missed."""
+        study = catalogue.study(self.case.study)
+        headlines = [study.headline] if isinstance(study.headline, str) else study.headline
+        reference = next(iter(study.models))
+        return judge(self.summary["models"], reference, headlines, self.case.verdict.tolerance)
+
+    @property
     def table(self) -> Table:
-        """The comparison of the models, with a note on each that did not finish."""
+        """The comparison of the models, with their warnings and why any did not finish."""
         table = catalogue.study(self.case.study).compare(self) if self.models else Table([], [])
         unfinished = [f"{name} failed {why}" for name, why in self.failed.items()] + [
             f"{name} was interrupted after {entry['steps']} steps; --resume goes on from there."
             for name, entry in self.summary["models"].items()
             if entry["status"] == "interrupted"
         ]
-        return replace(table, notes=[*unfinished, *table.notes])
+        skipped = [f"{name} was skipped: {why}." for name, why in self.skipped.items()]
+        warned = [
+            f"Warning from {name}: {finding}"
+            for name, model in self.models.items()
+            for finding in model.warnings
+        ]
+        return replace(table, notes=[*unfinished, *skipped, *table.notes, *warned])
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n\n{self.verdict}".lstrip("\n")
+
+    def _repr_html_(self) -> str:
+        return html.render("verdict.html", verdict=self.verdict) + super()._repr_html_()
 
 
 @dataclass(frozen=True, repr=False, eq=False)

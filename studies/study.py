@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
@@ -58,6 +58,9 @@ class Finding:
     onset: str
     #: The name of a model that does not make the assumption.
     instead: str
+
+    def __str__(self) -> str:
+        return f"{self.what}, {self.where}, from {self.onset}. Use {self.instead} instead."
 
 
 class Simulation(Protocol):
@@ -125,8 +128,13 @@ class Study:
     #: They are called only when some model has taken a step.
     compare: Callable[[Results], Table]
     plot: Callable[[Results, Path], Iterator[Figure]]
-    #: The key of summary.json by which the verdict compares a model with the reference.
-    headline: str = ""
+    #: The key of summary.json by which the verdict compares a model with the reference; of
+    #: several, the first that the reference has a value for. Another `event` is always a miss.
+    headline: str | tuple[str, ...] = ()
     #: What a model cannot represent in a case, as in "it cannot represent holes", or else None.
     #: Such a model is skipped, and `memory` and `start` are never called for it.
     unsupported: Callable[[Any, str], str | None] = lambda _case, _model: None
+
+    def skipped(self, case: Any, models: Iterable[str]) -> dict[str, str]:
+        """Those of `models` that cannot represent the case, each with its reason."""
+        return {name: reason for name in models if (reason := self.unsupported(case, name))}

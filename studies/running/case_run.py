@@ -36,6 +36,15 @@ def select_models(case: Case, models: str | Iterable[str] | None) -> list[str]:
     return [name for name in known if name in wanted]
 
 
+def require_support(case: Case, models: Sequence[str]) -> None:
+    """Raise an `InputError` unless all of `models` can represent the specimen."""
+    study = catalogue.study(case.study)
+    unable = study.skipped(case, study.models)
+    if refused := [f"{name} cannot run: {unable[name]}." for name in models if name in unable]:
+        able = ",".join(name for name in study.models if name not in unable)
+        raise InputError("\n".join([*refused, f"These can: --models {able}."]))
+
+
 def calibrated(case: Case, folder: Path) -> Document:
     """The folder's calibration, computed if it has none. Not collective.
 
@@ -67,13 +76,15 @@ def solve_case(
         run_folder = RunFolder(
             folder, case, models, ranks=comm.size, resume=resume, overwrite=overwrite
         )
-        return unfinished(models, run_folder.entries)
+        return unfinished(case, models, run_folder.entries)
 
     def give_up(name: str, reason: str) -> None:
         on_root(comm, lambda: run_folder.record_failure(name, reason))
         progress.say(f"{name}: failed {reason}")
 
     pending = on_root(comm, open_folder)
+    for name, reason in catalogue.study(case.study).skipped(case, models).items():
+        progress.say(f"{name}: skipped, {reason}")
     for name, reason in (refused or {}).items():
         if name in pending:
             pending.remove(name)

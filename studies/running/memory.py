@@ -30,7 +30,7 @@ def available_per_rank(comm: Comm) -> float:
 def refusals(case: Case, models: Sequence[str], available: float) -> dict[str, str]:
     """Why each of `models` that needs more than `available` bytes cannot run."""
     study = catalogue.study(case.study)
-    needs = {model: study.memory(case, model) for model in models}
+    needs = {name: study.memory(case, name) for name in models if not study.unsupported(case, name)}
     return {
         model: f"it needs about {_size(need)} of memory, and {_size(available)} is available"
         for model, need in needs.items()
@@ -40,7 +40,8 @@ def refusals(case: Case, models: Sequence[str], available: float) -> dict[str, s
 
 def require(case: Case, models: Sequence[str], available: float) -> None:
     """Raise an `InputError` unless all of `models` fit."""
-    every_model = list(catalogue.study(case.study).models)
+    study = catalogue.study(case.study)
+    every_model = [name for name in study.models if not study.unsupported(case, name)]
     too_large = refusals(case, every_model, available)
     if refused := [
         f"{name} cannot run: {too_large[name]}." for name in models if name in too_large

@@ -89,12 +89,14 @@ class ModelRun:
             step = simulation.advance()
         index = self._entry["steps"]
         self._store(simulation, index, step)
-        dofs = int(step.row["dofs"])
+        dofs, known = int(step.row["dofs"]), len(self._entry["warnings"])
         self._entry |= simulation.summary() | {
             "steps": index + 1,
             "dofs_initial": self._entry["dofs_initial"] if index else dofs,
             "dofs_max": max(self._entry["dofs_max"] or 0, dofs),
         }
+        for finding in self._entry["warnings"][known:]:
+            self._progress.say(f"{self._name}: warning at step {index}: {finding['what']}")
         self._progress.update(f"{self._name}: step {index}, {step.load}, {dofs:,} DOFs")
         if simulation.finished:
             return
@@ -104,9 +106,9 @@ class ModelRun:
         poll(self._comm)
 
     def _store(self, simulation: Simulation, index: int, step: Step) -> None:
-        framed = index % self._case.output.every == 0 or step.landmark or simulation.finished
+        every = self._case.output.steps_between_frames(int(step.row["dofs"]))
         pieces = None
-        if framed:
+        if index % every == 0 or step.landmark or simulation.finished:
             piece = simulation.fields()
             pieces = self._comm.gather(piece) if self._comm.size > 1 else [piece]
         on_root(self._comm, lambda: self._folder.add(index, step, pieces))

@@ -29,7 +29,7 @@ def solve_sweep(
     """Solve the cases that are not complete. Collective."""
 
     def left_to_solve(point: Point) -> list[str]:
-        return unfinished(models, stored_entries(case_folder(folder, point)))
+        return unfinished(point.case, models, stored_entries(case_folder(folder, point)))
 
     pending = on_root(comm, lambda: list(filter(left_to_solve, grid.points)))
     if not pending:

@@ -12,7 +12,7 @@ from pydantic import BaseModel, NonNegativeInt, ValidationError
 from studies.errors import InputError
 from studies.storage import layout
 from studies.storage.files import write_atomically
-from studies.study import Figure
+from studies.study import Figure, Finding
 
 type Document = dict[str, Any]
 
@@ -20,6 +20,8 @@ type Document = dict[str, Any]
 class _Entry(BaseModel):
     status: Literal["complete", "interrupted", "failed"]
     steps: NonNegativeInt
+    seconds: float
+    warnings: list[Finding]
 
 
 class _Summary(BaseModel):
@@ -27,6 +29,7 @@ class _Summary(BaseModel):
 
     case: Document
     models: dict[str, _Entry]
+    skipped: dict[str, str]
 
 
 def plain(value: Any) -> Any:

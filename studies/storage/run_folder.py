@@ -9,6 +9,7 @@ from studies import catalogue
 from studies.errors import InputError
 from studies.inputs.changes import changes
 from studies.inputs.commented import commented_toml
+from studies.inputs.files import digests
 from studies.inputs.validation import validate
 from studies.schema import Case
 from studies.storage import documents, layout
@@ -26,6 +27,7 @@ def unstarted() -> Document:
         "dofs_initial": None,
         "dofs_max": None,
         "seconds": 0.0,
+        "warnings": [],
     }
 
 
@@ -47,11 +49,23 @@ def resumed_entries(folder: Path, case: Case) -> dict[str, Document]:
     """The `stored_entries` of a folder in which `case` may go on."""
     if earlier := stored_case(folder):
         refuse_changes(folder, changes(earlier, case))
+        read = documents.read_summary(folder)["files"]
+        edited = [key for key, digest in digests(case).items() if digest != read.get(key)]
+        refuse_changes(folder, [f"the file of {key} has other contents" for key in edited])
     return stored_entries(folder)
 
 
-def unfinished(models: Sequence[str], entries: dict[str, Document]) -> list[str]:
-    return [name for name in models if entries.get(name, {}).get("status") != "complete"]
+def solves(folder: Path, case: Case) -> bool:
+    """Whether the run in `folder` is one of this case."""
+    earlier = stored_case(folder)
+    return earlier is not None and not changes(earlier, case)
+
+
+def unfinished(case: Case, models: Sequence[str], entries: dict[str, Document]) -> list[str]:
+    """Those of `models` that can represent the case and are not complete."""
+    settled = {name for name, entry in entries.items() if entry["status"] == "complete"}
+    settled.update(catalogue.study(case.study).skipped(case, models))
+    return [name for name in models if name not in settled]
 
 
 def clear(folder: Path, case: Case, *, overwrite: bool) -> None:
@@ -96,6 +110,8 @@ class RunFolder:
         if resume and resumed_entries(path, case):
             self._summary = documents.read_summary(path)
             remove(path / layout.REPORT)
+            if stored_case(path) != case:
+                write_case(path, case)
         else:
             clear(path, case, overwrite=overwrite)
             write_case(path, case)
@@ -103,12 +119,16 @@ class RunFolder:
                 "study": case.study,
                 "versions": versions(),
                 "models": {},
-                "case": case.model_dump(exclude_none=True),
+                "skipped": {},
+                "files": digests(case),
                 "launches": [],
             }
-        entries = {name: unstarted() for name in models} | self._summary["models"]
-        order = catalogue.study(case.study).models
-        self._summary["models"] = {name: entries[name] for name in order if name in entries}
+        study = catalogue.study(case.study)
+        self._summary["case"] = case.model_dump(mode="json", exclude_none=True)
+        self._summary["skipped"] |= study.skipped(case, models)
+        entries = {name: unstarted() for name in models if name not in self._summary["skipped"]}
+        entries |= self._summary["models"]
+        self._summary["models"] = {name: entries[name] for name in study.models if name in entries}
         self._launch: Document = {
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
             "scalebridge": version("scalebridge"),

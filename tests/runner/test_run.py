@@ -49,7 +49,7 @@ def test_the_command_prints_the_table_and_where_the_report_is():
     result = invoke("run toy.toml --models Rough --set chain.steps=2 --out 'my results'")
     assert result.exit_code == 0
     assert "rough    1.650   chain" in result.stdout
-    assert "exact" not in result.stdout
+    assert "exact was not run" in result.stdout
     assert result.stdout.endswith(f"{Path('my results/report.html').absolute()}\n")
 
 

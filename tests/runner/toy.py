@@ -9,8 +9,9 @@ be resumed without it.
 import os
 import signal
 import time
+from dataclasses import asdict
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -21,10 +22,19 @@ from solvers.parallel import concatenate, share
 from solvers.runtime import PETSc
 from studies import plotting
 from studies.running import budget, ranks
-from studies.schema import Case, Section
-from studies.study import Fields, Step, Study, Table
+from studies.schema import NAMES_A_FILE, Case, Section
+from studies.study import Fields, Finding, Step, Study, Table
 
 CASE = {"study": "toy"}
+
+
+class Knot(Section):
+    """A knot in the chain."""
+
+    at: int = Field(ge=0)
+    """Its spring."""
+    kind: Literal["reef", "figure-eight"] = "reef"
+    """How it is tied."""
 
 
 class Chain(Section):
@@ -38,6 +48,10 @@ class Chain(Section):
     """Steps, the unloaded one included."""
     label: str = "chain"
     """Free text, shown in the table."""
+    knots: tuple[Knot, ...] = ()
+    """The rough model cannot have them."""
+    manual: Annotated[str, NAMES_A_FILE] = "none"
+    """A file that goes with the chain."""
 
 
 class ToyCase(Case):
@@ -76,7 +90,9 @@ class Creep:
         )
 
     def summary(self):
+        finding = Finding("the springs are too soft", "everywhere", "load 3", "exact")
         return {
+            "warnings": [asdict(finding)] if self.model == "rough" and self.steps > 3 else [],
             "length": concatenate(self.stretch, self.comm).sum(),
             "undefined": float("nan"),
             "petsc_option": PETSc.Options().getString("toy_option", "unset"),
@@ -146,6 +162,10 @@ STUDY = Study(
     start=Creep,
     compare=compare,
     plot=plot,
+    headline="length",
+    unsupported=lambda case, model: (
+        "it cannot represent knots" if case.chain.knots and model == "rough" else None
+    ),
 )
 
 budget.SHARE = float(os.environ.get("TOY_CHECKPOINT_SHARE", budget.SHARE))
