@@ -17,6 +17,14 @@ class Response(NamedTuple):
     dissipated: float
     #: The stored energy that changes of mesh have added so far, which no load paid for.
     remeshing: float = 0.0
+    #: The work up to the onset of damage less F u / 2: large rotations bend the elastic line.
+    elastic_bow: float = 0.0
+
+
+def work(start: Response, end: Response) -> float:
+    """What the load does between two states, by the trapezoidal rule."""
+    chord = (start.force + end.force) * (end.deflection - start.deflection) / 2
+    return chord + end.elastic_bow - start.elastic_bow
 
 
 class BendingModel(Protocol):

@@ -1,0 +1,64 @@
+"""Which unknowns describe a beam, and which bonds make up its energy."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from lattice.beam import Beam
+from lattice.history import History
+from lattice.law import BondLaw
+from lattice.network import Bonds, Network
+from solvers.arrays import Floats, Ints
+from solvers.parallel import share
+from solvers.runtime import Comm
+
+
+class Discretisation(Protocol):
+    """The displacement of the sites is Phi times the unknowns, which are two to a node."""
+
+    @property
+    def beam(self) -> Beam: ...
+
+    def interpolation(self, sites: Ints) -> sparse.csr_array:
+        """The rows of Phi for these sites. Each of the beam's anchors has a node to itself."""
+
+    def sample(self, comm: Comm) -> tuple[Ints, Floats]:
+        """This rank's bonds, by increasing id, and how many bonds each stands for."""
+
+
+@dataclass(frozen=True)
+class FullLattice:
+    """Every site is a node, and every bond stands for itself."""
+
+    beam: Beam
+
+    @property
+    def _site_count(self) -> int:
+        return self.beam.grid.columns * self.beam.grid.rows
+
+    def interpolation(self, sites: Ints) -> sparse.csr_array:
+        entries = np.ones(len(sites)), sites, np.arange(len(sites) + 1)
+        return sparse.csr_array(entries, shape=(len(sites), self._site_count))
+
+    def sample(self, comm: Comm) -> tuple[Ints, Floats]:
+        mine = share(self._site_count, comm)
+        bonds = self.beam.bonds_from(np.arange(mine.start, mine.stop))
+        return bonds, np.ones(len(bonds))
+
+
+def build_network(
+    discretisation: Discretisation, law: BondLaw, history: History, comm: Comm
+) -> Network:
+    """The energy of a discretised beam, with its supports and its load. Collective."""
+    beam, interpolation = discretisation.beam, discretisation.interpolation
+    ids, counts = discretisation.sample(comm)
+    first, second = beam.ends(ids)
+    stencil = interpolation(second) - interpolation(first)
+    bonds = Bonds(
+        ids, beam.vectors(ids), counts * beam.stiffness(ids), beam.breakable(ids), stencil
+    )
+    pin, roller, load = interpolation(beam.anchors).indices.astype(np.int64)
+    fixed = np.array([2 * pin, 2 * pin + 1, 2 * roller + 1])
+    return Network(bonds, law, history, fixed, 2 * load + 1, comm)

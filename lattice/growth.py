@@ -1,0 +1,56 @@
+"""The growth of damage that dissipates a prescribed energy."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lattice.law import BondLaw
+from solvers.arrays import Floats, Ints
+from solvers.errors import SolveError
+from solvers.runtime import MPI, Comm
+
+
+class Growth(NamedTuple):
+    """kappa = s eps on the bonds where that passes their history."""
+
+    scale: float
+    bonds: Ints
+    kappa: Floats
+
+
+def grow(
+    law: BondLaw, strain: Floats, threshold: Floats, volume: Floats, dissipation: float, comm: Comm
+) -> Growth:
+    """Find s such that sum of volume [D(max(threshold, s strain)) - D(threshold)] = dissipation.
+
+    The sum runs over the bonds of all ranks. `threshold` is the history, and infinite for a bond
+    that cannot damage; `volume` is EA r0. With no dissipation, s is where damage would start.
+    """
+    usage = strain / threshold
+    highest = comm.allreduce(usage.max(initial=0.0), op=MPI.MAX)
+    if not 0 < highest < np.inf or dissipation == 0:
+        return Growth(1 / highest if highest > 0 else np.inf, np.empty(0, np.int64), np.empty(0))
+
+    # The sum rises with s, with a kink at each bond: Newton's method, kept within a bracket.
+    low, high, reach = 1 / highest, np.inf, 0.0
+    scale = max(1.0, low * (1 + 1e-6))
+    for _ in range(200):
+        if scale > reach:  # only bonds near their threshold are worth the law's time
+            reach = 1.01 * scale
+            near = np.flatnonzero(usage > 1 / reach)
+            strains, history, volumes = strain[near], threshold[near], volume[near]
+            spent = law.dissipation(history)
+        loading = np.flatnonzero(scale * strains > history)
+        kappa, weights = scale * strains[loading], volumes[loading]
+        gained = weights @ (law.dissipation(kappa) - spent[loading])
+        rate = weights @ (law.dissipation_rate(kappa) * kappa) / scale
+        sums = np.array([gained, rate])
+        comm.Allreduce(MPI.IN_PLACE, sums)
+        excess, rate = sums[0] - dissipation, sums[1]
+        if abs(excess) <= 1e-14 * scale * rate or high - low <= 1e-15 * low:
+            return Growth(float(scale), near[loading], kappa)
+        low, high = (low, scale) if excess > 0 else (scale, high)
+        ceiling = min(high, 2 * scale)
+        newton = scale - excess / rate if abs(excess) < rate * scale else np.nan
+        scale = newton if low < newton < ceiling else (low + ceiling) / 2
+    raise SolveError(f"the bonds in tension cannot dissipate a further {dissipation:.3g}")

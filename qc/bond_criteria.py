@@ -1,0 +1,105 @@
+"""Where the mesh of a damage lattice is refined and coarsened, by the energy of its bonds.
+
+With e = (1 - omega) phi(r) / phi(r at the limit strain), Mikeš, Bormann, Rokoš and Peerlings
+(2021) refine where a stretched bond has e >= theta_r and coarsen where all have e <= theta_c.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lattice.crack import Crack
+from lattice.history import History
+from lattice.law import BondLaw
+from qc.extended import ExtendedQC
+from qc.mesh import expand
+from qc.tree import Tree
+from solvers.arrays import Floats, Ints, Mask
+
+# A new mesh costs as much as a few steps, so each one is made to last:
+#: bonds that have reached this share of theta_r are refined along with those that must be,
+LOOK_AHEAD = 0.8
+#: their surroundings too, as far as that adds no more than this share to the nodes,
+MARGIN = 0.1
+#: and coarsening waits until it would leave no more than this share of the nodes.
+WORTH_COARSENING = 0.7
+#: Larger triangles are only halved: their strain says too little of where in them it is high.
+LARGEST_AREA = 32
+
+
+@dataclass(frozen=True)
+class BondCriteria:
+    """Proposes the next mesh from the strains of the sampled bonds."""
+
+    law: BondLaw
+    refine_threshold: float
+    coarsen_threshold: float
+
+    def adapt(
+        self, qc: ExtendedQC, strain: Floats, history: History, *, coarsen: bool
+    ) -> ExtendedQC | None:
+        """A better mesh, or None if this one will do.
+
+        On a mesh that will do, only bonds that stand for themselves alone can damage.
+        """
+        limit = self.law.limit_strain
+        kappa = history.of(qc.bonds, limit)
+        energy = np.where(strain > 0, self.law.secant(kappa), 1) * (strain / limit) ** 2
+        # A weak bond damages further at a low energy, which only a bond of the crack may do
+        # between interpolated sites.
+        usage = np.where(qc.crack.severs(qc.ends), 0, (strain / kappa) ** 2)
+        exposed = (strain > 0) & ~qc.resolved & qc.beam.breakable(qc.bonds)
+        urgency = np.where(exposed, np.maximum(energy, usage), 0) / self.refine_threshold
+        must_refine = urgency.max() >= 1
+
+        crack = Crack.trace(qc.beam, self.law, history).straightened()
+        tree = qc.tree
+        if coarsen:
+            # Smeared over an element, an open side crack would load the bonds around it.
+            gaping = (strain > limit) & ~crack.severs(qc.ends)
+            tree = _coarsened(qc, (energy > self.coarsen_threshold) | gaping)
+        if must_refine:
+            tree = _refined(qc, tree, np.unique(qc.ends[:, urgency >= LOOK_AHEAD]))
+        if tree is qc.tree:
+            return None
+        # An element that holds any padding is nearly rigid, which would stiffen the very
+        # section that cracks.
+        padding = qc.beam.padding[2].sites(qc.beam.grid)
+        return ExtendedQC(qc.beam, tree.refined(padding), crack)
+
+
+def _coarsened(qc: ExtendedQC, busy: Mask) -> Tree:
+    """The coarsest tree in which the `busy` bonds keep their cells, if that saves enough."""
+    most = WORTH_COARSENING * len(qc.mesh.nodes)
+    if np.count_nonzero(busy & qc.resolved) / 4 > most:
+        return qc.tree
+    sites = np.unique(qc.ends[:, busy])
+    tree = replace(qc.tree, split=qc.tree.split[:0]).refined(sites, qc.tree.cell_size(sites))
+    return tree if len(tree.repatoms()) <= most else qc.tree
+
+
+def _refined(qc: ExtendedQC, tree: Tree, sites: Ints) -> Tree:
+    """Resolve the small triangles that hold `sites`, with a margin, and halve the large ones."""
+    mesh = qc.mesh
+    sites = np.setdiff1d(sites, mesh.nodes)
+    triangles = mesh.locate(sites)
+    large = mesh.areas[triangles] > LARGEST_AREA
+    tree = tree.refined(sites[large], qc.tree.cell_size(sites[large]) - 1)
+    within = mesh.spans(np.unique(triangles[~large]), edges=True).sites(mesh.grid)[0]
+    return tree.refined(_with_margin(qc, np.setdiff1d(within, mesh.nodes)))
+
+
+def _with_margin(qc: ExtendedQC, sites: Ints) -> Ints:
+    """`sites` and those around them, out to the largest power of two that `MARGIN` allows."""
+    grid, reach = qc.mesh.grid, 1
+    while len(sites) and reach <= qc.beam.height / 8:
+        i, j = grid.indices(sites)
+        # Each pass widens the last by its own reach, first along the rows and then across them.
+        owner, i = expand((i - reach).clip(0), (i + reach).clip(None, grid.columns - 1))
+        i, j = grid.indices(np.unique(grid.number(i, j[owner])))
+        owner, j = expand((j - reach).clip(0), (j + reach).clip(None, grid.rows - 1))
+        wider = np.setdiff1d(grid.number(i[owner], j), qc.mesh.nodes)
+        if len(wider) > MARGIN * len(qc.mesh.nodes):
+            break
+        sites, reach = wider, 2 * reach
+    return sites

@@ -1,0 +1,44 @@
+"""The bending study, as the runner sees it."""
+
+from typing import Any
+
+from solvers.runtime import Comm
+from studies.bending import cohesive, lattices
+from studies.bending.calibration import calibrate, plot_calibration
+from studies.bending.case import BendingCase
+from studies.bending.figures import plot
+from studies.bending.loop import Bending
+from studies.bending.table import compare
+from studies.study import Study
+
+MODELS = {
+    "full": "every bond of the lattice",
+    "full-no-ddz": "every bond, with damage confined to a strip above the notch or midspan",
+    "qc-coarse": "adaptive extended Quasicontinuum, from a coarse mesh",
+    "qc-fine": "adaptive extended Quasicontinuum, from a fine mesh",
+    "fe-cz": "an elastic continuum with one cohesive crack",
+}
+
+
+def _memory(case: BendingCase, model: str) -> float:
+    if model == "fe-cz":
+        return cohesive.memory(case)
+    return lattices.memory(case, model)
+
+
+def _start(case: BendingCase, model: str, calibration: dict[str, Any], comm: Comm) -> Bending:
+    if model == "fe-cz":
+        return Bending(case, cohesive.CohesiveModel(case, calibration, comm))
+    return Bending(case, lattices.build_lattice(case, model, comm))
+
+
+STUDY = Study(
+    models=MODELS,
+    calibrate=calibrate,
+    plot_calibration=plot_calibration,
+    memory=_memory,
+    start=_start,
+    compare=compare,
+    plot=plot,
+    headline="peak_force",
+)

@@ -1,0 +1,219 @@
+"""The load loop of all bending models: sizes the steps, measures them and says when to stop."""
+
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from solvers.arrays import Floats, State
+from solvers.errors import SolveError
+from studies.bending.case import BendingCase
+from studies.bending.model import BendingModel, Response, work
+from studies.study import Fields, Step
+
+#: A rejected increment is divided by this, at most `MAX_ATTEMPTS` times.
+SHRINK = 3
+PEAK = 10
+MAX_ATTEMPTS = 12
+#: A step that is still too large after this many attempts is a jump along an elastic line,
+#: from bonds that are spent to others that have yet to reach their limit.
+JUMP = 4
+#: A force this many times its lowest, with the crack at the padding, is rising for good.
+REHARDENING = 1.05
+
+
+@dataclass
+class Progress:
+    """What the loop remembers of the accepted steps."""
+
+    steps: int = 0
+    stiffness: float = 0.0
+    first_damage_force: float = 0.0
+    peak_force: float = 0.0
+    #: The lowest force since the peak.
+    lowest_force: float = 0.0
+    largest_deflection: float = 0.0
+    work: float = 0.0
+    #: The largest gap between energy and work so far, over the work until then.
+    balance_error: float = 0.0
+    #: The next increment of the model's control, and the last step's force per increment.
+    increment: float = 0.0
+    slope: float = 0.0
+    #: Why the path ended: "unloaded" or "rehardening".
+    ending: str = ""
+
+
+class Bending:
+    """A `Simulation`: the unloaded state, the onset of damage, and then steps to the end."""
+
+    def __init__(self, case: BendingCase, model: BendingModel) -> None:
+        self.case, self.model = case, model
+        self._progress = Progress()
+        self._last = Response(0.0, 0.0, 0.0, 0.0)
+
+    @property
+    def finished(self) -> bool:
+        return bool(self._progress.ending)
+
+    def advance(self) -> Step:
+        progress = self._progress
+        if progress.steps == 0:
+            progress.stiffness = self.model.stiffness()
+            return self._accept(self._last)
+        if progress.steps > self.case.loading.max_steps:
+            raise SolveError(
+                f"the force is still {self._last.force / progress.peak_force:.0%} of its peak "
+                f"after loading.max_steps = {self.case.loading.max_steps} steps"
+            )
+        if progress.steps == 1:
+            progress.increment = self.model.load_to_damage()
+            response = self.model.response()
+            progress.first_damage_force = response.force
+        else:
+            response = self._step()
+        self.model.commit()
+        return self._accept(response)
+
+    def summary(self) -> dict[str, Any]:
+        progress = self._progress
+        return {
+            "stiffness": progress.stiffness or None,
+            "first_damage_force": progress.first_damage_force or None,
+            "peak_force": progress.peak_force or None,
+            "dissipation": self._last.dissipated,
+            "energy_balance_error": progress.balance_error,
+            "remeshing_energy": self._last.remeshing,
+            "ending": progress.ending or None,
+        }
+
+    def fields(self) -> Fields:
+        return self.model.fields()
+
+    def snapshot(self) -> State:
+        progress = {f"loop_{key}": np.array(value) for key, value in asdict(self._progress).items()}
+        return self.model.snapshot() | progress | {"loop_response": np.array(self._last)}
+
+    def restore(self, state: State) -> None:
+        self.model.restore({key: state[key] for key in state if not key.startswith("loop_")})
+        self._progress = Progress(*(state[f"loop_{key.name}"].item() for key in fields(Progress)))
+        self._last = Response(*state["loop_response"].tolist())
+
+    def _step(self) -> Response:
+        """Shrink the increment until the model's trial state is acceptable."""
+        increment = self._progress.increment
+        for attempt in range(MAX_ATTEMPTS):
+            try:
+                self.model.attempt(increment)
+                response = self.model.response()
+                objection = self._objection(response, increment, jump=attempt >= JUMP)
+            except SolveError as error:
+                objection = str(error)
+            if objection is None:
+                self._plan(response, increment, growth=1 if attempt else 2)
+                return response
+            increment /= SHRINK
+        raise SolveError(
+            f"no step from the force {self._last.force:.6g} succeeded in {MAX_ATTEMPTS} ever "
+            f"smaller attempts; in the last, {objection}"
+        )
+
+    def _change(self, response: Response) -> float:
+        """The size of a step, as a multiple of the size aimed at."""
+        force = abs(response.force - self._last.force) / self._progress.peak_force
+        deflection = abs(response.deflection - self._last.deflection)
+        return max(force, deflection / self._progress.largest_deflection) / self.case.loading.step
+
+    def _imbalance(self, response: Response) -> float:
+        """A step's gap between work and energy, as a multiple of what is allowed."""
+        gap = _energy(response) - _energy(self._last) - work(self._last, response)
+        # A step that dissipates next to nothing is measured against the work so far.
+        scale = max(response.dissipated - self._last.dissipated, 1e-3 * self._progress.work)
+        return abs(gap) / (self.case.solver.balance_tolerance * scale)
+
+    def _objection(self, response: Response, increment: float, *, jump: bool) -> str | None:
+        progress, last = self._progress, self._last
+        if not self._imbalance(response) <= (50 if jump else 1):
+            return "the work done did not match the energy stored and dissipated"
+        if jump:
+            return None
+        if self._change(response) > 2:
+            return "the step was too large"
+        missed = progress.slope * increment / progress.peak_force
+        if (
+            response.force < last.force == progress.peak_force
+            and missed > self.case.loading.step / PEAK
+        ):
+            return "the peak was overshot"
+        return None
+
+    def _plan(self, response: Response, increment: float, growth: float) -> None:
+        """Size the next increment by what this one did."""
+        progress, loading = self._progress, self.case.loading
+        progress.slope = (response.force - self._last.force) / increment
+        excess = max(self._change(response), 2 * self._imbalance(response), 1 / growth)
+        progress.increment = increment / min(excess, SHRINK)
+        if progress.slope < 0:  # all models should end at the same share of their peak
+            goal = (loading.stop_fraction - loading.step / 10) * progress.peak_force
+            progress.increment = min(progress.increment, (goal - response.force) / progress.slope)
+
+    def _accept(self, response: Response) -> Step:
+        progress, last = self._progress, self._last
+        progress.steps += 1
+        progress.work += work(last, response)
+        if progress.work:
+            gap = abs(_energy(response) / progress.work - 1)
+            progress.balance_error = max(progress.balance_error, gap)
+        progress.largest_deflection = max(progress.largest_deflection, response.deflection)
+        just_past_peak = response.force < last.force == progress.peak_force
+        if response.force > progress.peak_force:
+            progress.peak_force = progress.lowest_force = response.force
+        progress.lowest_force = min(progress.lowest_force, response.force)
+        self._last = response
+
+        y, opening = self.model.opening()
+        length = crack_length(y, opening, self.case.material.limit_strain, self.case.specimen.notch)
+        progress.ending = self._ending(y, opening, length)
+        row = {
+            "dofs": self.model.dofs,
+            "force": response.force,
+            "deflection": response.deflection,
+            "cmod": float(opening[0]),
+            "crack_length": length,
+            "stored": response.stored,
+            "dissipated": response.dissipated,
+            "work": progress.work,
+            "remeshing": response.remeshing,
+        }
+        load = f"F = {response.force:.4g} EA, u = {response.deflection:.4g} l0"
+        return Step(row, load, profiles={"y": y, "opening": opening}, landmark=just_past_peak)
+
+    def _ending(self, y: Floats, opening: Floats, crack_length: float) -> str:
+        progress, force = self._progress, self._last.force
+        if force < self.case.loading.stop_fraction * progress.peak_force:
+            return "unloaded"
+        under_padding = self.case.specimen.height - self.case.padding.load_depth - 1
+        if crack_length < under_padding or progress.slope <= 0:
+            return ""
+        # A deep notch may leave so little to break that the force never falls at all.
+        law = self.case.material.law
+        severed = law.stress(np.interp([under_padding], y, opening))[0] < law.limit_strain / 100
+        rising = force > REHARDENING * progress.lowest_force
+        return "rehardening" if rising or (severed and force == progress.peak_force) else ""
+
+
+def crack_length(y: Floats, opening: Floats, limit: float, notch: float) -> float:
+    """The height at which the opening first falls to `limit`, from the notch's tip upwards."""
+    y, opening = y[y >= notch], opening[y >= notch]
+    # The margin keeps the bond that is exactly at its limit from counting by round-off.
+    closed = np.flatnonzero(opening <= 1.001 * limit)
+    if not len(closed):
+        return float(y[-1])
+    tip = closed[0]
+    if tip == 0:
+        return float(notch)
+    return float(np.interp(limit, opening[[tip, tip - 1]], y[[tip, tip - 1]]))
+
+
+def _energy(response: Response) -> float:
+    """What the load has paid for."""
+    return response.stored + response.dissipated - response.remeshing
