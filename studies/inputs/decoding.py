@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from studies.errors import InputError
-from studies.inputs.spelling import DECIMAL_COMMA
+from studies.inputs.spelling import DECIMAL_COMMA, read_float
 
 _LARGEST_FILE = 2**20
 _UNDECODED = "\N{REPLACEMENT CHARACTER}"
@@ -47,7 +47,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     if "\0" in text:
         raise InputError(f"{path} is not a text file: a case is written in TOML")
     try:
-        tables = tomllib.loads(text)
+        tables = tomllib.loads(text, parse_float=read_float)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}{_explain(str(error), text)}") from None
     # Undecoded bytes do no harm in comments, but a value must not be guessed.

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from studies.errors import InputError
+from studies.inputs.spelling import read_float
 
 
 def parse_settings(arguments: Iterable[str]) -> dict[str, Any]:
@@ -36,7 +37,7 @@ def _split(argument: str, option: str, placeholder: str) -> tuple[str, str]:
 def _value(text: str) -> Any:
     """A TOML value, or else the text itself: shells take the quotes away."""
     try:
-        parsed = tomllib.loads(f"value = {text}")
+        parsed = tomllib.loads(f"value = {text}", parse_float=read_float)
     except (ValueError, RecursionError):
         return text.strip()
     return parsed["value"] if len(parsed) == 1 else text

@@ -12,7 +12,17 @@ from studies.inputs.keys import choices, options
 DECIMAL_COMMA = "Write numbers with a decimal point, and without commas or thousands separators."
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+THOUSANDS = re.compile(r"[1-9]\d{0,2}\.000")
 _TRUTH = {"true": True, "false": False}
+
+
+class _OnesOrThousands(float):
+    """`2.000`, which is two in TOML and two thousand to much of the world."""
+
+
+def read_float(text: str) -> float:
+    """`float`, for a number that a person wrote."""
+    return _OnesOrThousands(text) if THOUSANDS.fullmatch(text) else float(text)
 
 
 def canonical_key(name: str) -> str:
@@ -35,7 +45,10 @@ def canonical_value(value: Any, annotation: Any) -> Any:
         if bool in kinds and word in _TRUTH:
             return _TRUTH[word]
         if (int in kinds or float in kinds) and _NUMBER.fullmatch(word):
-            value = float(word)
+            value = read_float(word)
+    if isinstance(value, _OnesOrThousands):
+        # As text it is refused, and shown as it was written.
+        return float(value) if float in kinds else f"{value:.3f}"
     is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
     return int(value) if is_whole and int in kinds and float not in kinds else value
 

@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 from studies import catalogue
 from studies.errors import InputError
 from studies.inputs.keys import Key, all_keys, choices, entry_kind, is_table, members, options
-from studies.inputs.spelling import DECIMAL_COMMA, canonical_value, suggestion, written
+from studies.inputs.spelling import DECIMAL_COMMA, THOUSANDS, canonical_value, suggestion, written
 from studies.schema import Case
 
 _EXPLAINED_BY_PYDANTIC = ("string_too_short", "string_too_long", "too_short", "too_long")
@@ -72,6 +72,8 @@ def _explain(error: ErrorDetails, schema: type[Case]) -> str:
     advice = ""
     if isinstance(value, str) and re.search(r"\d\s*,\s*\d", value):
         advice = f" {DECIMAL_COMMA}"
+    elif isinstance(value, str) and THOUSANDS.fullmatch(value):
+        advice = f" Write {value[:-4]} or {value.replace('.', '')}."
     elif isinstance(value, str):
         advice = suggestion(value, [str(c) for kind in options(key.kind) for c in choices(kind)])
     elif key.listed_table and isinstance(value, Mapping):

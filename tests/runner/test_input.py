@@ -42,6 +42,7 @@ SAME = {
     "Ctrl-Z": CLEAN + "\x1a",
     "capitals": CLEAN.upper().replace("FALSE", "false"),
     "hyphens": CLEAN.replace("half_width", "half-width"),
+    "trailing zeros": CLEAN.replace("= 12", "= 12.000"),
     "1e3 for a count": CLEAN.replace("1000", "1e3"),
     "quoted values": CLEAN.replace("1.25", '" 1.25 "').replace("false", '"False"'),
 }
@@ -68,6 +69,7 @@ def test_another_spelling_gives_the_same_case(spelling):
         ("1.25", "", "value is missing"),
         ("1000", "1 000", "thousands separators"),
         ("1000", "1000.5", r"specimen.columns = 1000.5 .* a whole number, at least 32"),
+        ("1000", "64.000", "Write 64 or 64000"),
         ("1000", "1001", "a multiple of 2"),
         ("false", "False", "lower case"),
         ("false", "0", "must be true or false"),
