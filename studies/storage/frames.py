@@ -27,9 +27,12 @@ def write(model_folder: Path, step: int, pieces: Sequence[Fields]) -> Path:
     # Into memory first: VTK reports a full disk only in its log.
     writer = vtkXMLUnstructuredGridWriter()
     writer.SetInputData(_join(pieces))
-    writer.SetCompressorTypeToZLib()
+    # A tenth of the time of zlib and base64, for a fifth more bytes.
+    writer.SetCompressorTypeToLZ4()
     writer.SetCompressionLevel(1)
-    writer.SetDataModeToBinary()
+    writer.SetDataModeToAppended()
+    writer.EncodeAppendedDataOff()
+    writer.SetHeaderTypeToUInt64()
     writer.WriteToOutputStringOn()
     writer.Write()
     path = layout.frame_path(model_folder, step)
@@ -76,6 +79,7 @@ def _join(pieces: Sequence[Fields]) -> pyvista.UnstructuredGrid:
         mesh.point_data[name] = _in_space([piece.point_data[name] for piece in pieces])
     for name in pieces[0].cell_data:
         mesh.cell_data[name] = _in_space([piece.cell_data[name] for piece in pieces])
+    mesh.GetCells().ConvertToSmallestStorage()
     return mesh
 
 
