@@ -56,12 +56,29 @@ class Bicrystal:
         positions = np.pad(self.grid.positions(sites), ((0, 0), (0, 1)))
         return Atoms(numbers=np.zeros(len(sites)), positions=positions, tags=self.phases(sites))
 
-    def springs(self, sites: Ints) -> Floats:
-        """Nearest-neighbour springs that would give each site's phase its elastic constants.
+    def smallest_triangles(self, sites: Ints) -> Ints:
+        """The triangles (n, 3) above and below the bond from each site to the one on its right."""
+        shell = self.grid.neighbours(sites, 1.2 * self.spacing)
+        # The shell runs left, lower left, upper left, lower right, upper right, right.
+        triangles = np.stack(
+            [np.column_stack([sites, shell[:, 5], shell[:, k]]) for k in (3, 4)], 1
+        )
+        return triangles[(triangles >= 0).all(axis=-1)]
 
-        k = sum over neighbours of (phi'' - phi'/r) r^2 / (6 a0^2)
+    def relative_stiffness(self, sites: Ints) -> Floats:
+        """The stiffness of each site's phase over that of Phase A."""
+        return np.divide(self.potential.depths, self.potential.depths[0])[self.phases(sites)]
+
+    @cached_property
+    def strain_measures(self) -> Floats:
+        """L (m, components, 2): a site of Phase A stores sum over m of (L_m : grad u)^2 / 2.
+
+        They are the stretches of springs to the nearest neighbours, of stiffness
+        k = sum over all neighbours of (phi'' - phi'/r) r^2 / (6 a0^2).
         """
         phi = self.potential
         r = np.linalg.norm(self.grid.offsets(phi.cutoff) * self.grid.unit, axis=1)
-        spring = ((phi(r, 2) - phi(r, 1) / r) * r**2).sum() / (6 * self.spacing**2)
-        return spring * (np.asarray(phi.depths) / phi.depths[0])[self.phases(sites)]
+        angles = np.radians([0, 60, 120])
+        bonds = np.column_stack([np.cos(angles), np.sin(angles)])
+        spring = ((phi(r, 2) - phi(r, 1) / r) * r**2).sum() / 6
+        return np.sqrt(spring) * bonds[:, :, None] * bonds[:, None, :]

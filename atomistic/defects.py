@@ -20,21 +20,11 @@ def crossings(x: Floats, slip: Floats) -> Floats:
     return np.sort(x[segment] + fraction * (x[segment + 1] - x[segment]))
 
 
-def smallest_triangles(grid: Grid, nodes: Ints, corners: Ints) -> Ints:
-    """Indices (n, 3) into `nodes` of the triangles of nearest neighbours in a hexagonal lattice.
-
-    Each site of `corners` gives the two triangles that have its bond to the right as a side.
-    """
-    shell = nearest_neighbours(grid, corners)
-    # The shell runs left, lower left, upper left, lower right, upper right, right.
-    sites = np.concatenate([np.column_stack([corners, shell[:, 5], shell[:, k]]) for k in (3, 4)])
-    return np.searchsorted(nodes, sites[np.isin(sites, nodes).all(axis=1)])
-
-
-def dislocated(grid: Grid, triangles: Ints, displacements: Floats) -> Ints:
-    """Those triangles around which the slip does not close: each holds a dislocation.
+def dislocated(grid: Grid, triangles: Ints, displacements: Floats) -> tuple[Ints, Floats]:
+    """The triangles that hold a dislocation, and its Burgers vector up to the sign.
 
     The slip along a side is the lattice vector nearest to its ends' relative displacement.
+    Around a dislocation it does not close. `triangles` index `displacements`.
     """
     reach = grid.spacing[0] / 2
     x, y = displacements.T
@@ -49,7 +39,8 @@ def dislocated(grid: Grid, triangles: Ints, displacements: Floats) -> Ints:
     cell = np.floor(sides @ np.linalg.inv(basis))[..., None, :] + [[0, 0], [0, 1], [1, 0], [1, 1]]
     nearest = np.linalg.norm(cell @ basis - sides[..., None, :], axis=-1).argmin(axis=-1)
     slip = np.take_along_axis(cell, nearest[..., None, None], axis=-2)
-    return triangles[suspect][slip.sum(axis=(1, 2)).any(axis=1)]
+    gap = slip.sum(axis=(1, 2))
+    return triangles[suspect][gap.any(axis=1)], gap[gap.any(axis=1)] @ basis
 
 
 def local_disregistry(grid: Grid, sites: Ints, displacement: Callable[[Ints], Floats]) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +12,7 @@ from atomistic.calculator import LammpsCalculator
 from atomistic.crystal import Bicrystal
 from solvers import parallel
 from solvers.arrays import Floats, Ints
-from solvers.runtime import MPI, Comm, Mat, Vec
+from solvers.runtime import Comm, Mat, Vec
 
 #: A displacement (n, components) at reference positions (n, 2).
 type Field = Callable[[Floats], Floats]
@@ -31,6 +32,8 @@ class Discretisation:
     interpolation: Callable[[Ints], sparse.csr_array]
     sampled: Ints
     weights: Floats
+    #: A rank's share of the triangles (n, 3) of sites on which the displacement is linear.
+    triangles: Callable[[Comm], Ints]
 
 
 def every_atom(crystal: Bicrystal) -> Discretisation:
@@ -43,21 +46,26 @@ def every_atom(crystal: Bicrystal) -> Discretisation:
         entries = np.ones(len(free)), (free, np.searchsorted(nodes, wanted[free]))
         return sparse.csr_array(entries, shape=(len(wanted), len(nodes)))
 
-    return Discretisation(nodes, selection, sites, np.broadcast_to(1.0, sites.shape))
+    def triangles(comm: Comm) -> Ints:
+        return crystal.smallest_triangles(sites[parallel.share(len(sites), comm)])
+
+    return Discretisation(nodes, selection, sites, np.broadcast_to(1.0, sites.shape), triangles)
 
 
 class CrystalEnergy:
-    """V(v) = sum over sampling sites of w [v_site(r0 + load * loading + Phi v) - v_site(r0)].
+    """V(v) = sum over sampling sites of w [v_site(r0 + load * loading + Phi v) - v_site(r0)] - f.v
 
     The unknowns v are the displacements of the nodes on top of the loading field, so they
     vanish on prescribed atoms. Each rank gives its share of the sampling sites to LAMMPS.
+    The dead load f is zero until `match_gradient` sets it.
     """
 
     def __init__(
         self, crystal: Bicrystal, discretisation: Discretisation, loading: Field, comm: Comm
     ) -> None:
         self.crystal, self.discretisation, self.comm = crystal, discretisation, comm
-        self._loading, self._load, self._extra_halo = loading, 0.0, 0.0
+        self._loading, self._load = loading, 0.0
+        self._halos = np.array([BLOCK_HALO, COPY_HALO])
         #: The nodes whose unknowns this rank owns.
         self.owned = discretisation.nodes[parallel.share(len(discretisation.nodes), comm)]
         sites, weights = discretisation.sampled, discretisation.weights
@@ -66,6 +74,7 @@ class CrystalEnergy:
         apart = np.flatnonzero(~together)[parallel.share((~together).sum(), comm)]
         self._copied = sites[apart], weights[apart]
         self._calculators = [LammpsCalculator(crystal.potential) for _ in range(2)]
+        self._dead_load: Vec | None = None
         self._pad()
 
     def create_unknowns(self) -> Vec:
@@ -77,10 +86,30 @@ class CrystalEnergy:
         """This rank's fully sampled sites."""
         return self._block
 
-    def set_load(self, load: float) -> None:
-        """Scale the loading field."""
+    def set_load(self, load: float, offset: Vec | None = None) -> None:
+        """Scale the loading field. An `offset` from `placement` moves the atoms further."""
         self._load = load
-        self._base.array[:] = self._placed(self._members, load).ravel()
+        self._base.array[:] = self._members.at(load).ravel()
+        if offset is not None:
+            self._base.axpy(1.0, offset)
+
+    def placement(self, other: "CrystalEnergy") -> Mat:
+        """The matrix that takes the unknowns of `other` to the displacements of our atoms."""
+        members = [part.cluster.members for part, _ in self._parts]
+        phi = sparse.vstack([other._interpolation(group) for group in members])
+        return other.distributed(phi, 3)
+
+    def distributed(self, phi: sparse.sparray, components: int) -> Mat:
+        """From this rank's rows of a Phi, the matrix that takes the unknowns to such vectors."""
+        rows = sparse.kron(phi, sparse.eye_array(components, self.crystal.components), "csr")
+        return parallel.stack_rows(rows, len(self.owned) * self.crystal.components, self.comm)
+
+    def match_gradient(self, gradient: Vec) -> None:
+        """Choose the dead load so that this is the gradient at v = 0."""
+        self._dead_load, excess = None, self.create_unknowns()
+        self.evaluate(self.create_unknowns(), excess)
+        excess.axpy(-1.0, gradient)
+        self._dead_load = excess
 
     def evaluate(self, unknowns: Vec, gradient: Vec) -> float:
         self._phi.multAdd(unknowns, self._base, self._positions)
@@ -90,7 +119,10 @@ class CrystalEnergy:
             part.evaluate(positions[rows], site_gradient[rows]) for part, rows in self._parts
         )
         self._phi.multTranspose(self._site_gradient, gradient)
-        return self.comm.allreduce(energy)
+        if self._dead_load is not None:
+            gradient.axpy(-1.0, self._dead_load)
+            energy -= self._dead_load.array_r @ unknowns.array_r
+        return float(self.comm.allreduce(energy))
 
     def widen_if_needed(self, unknowns: Vec) -> bool:
         """Check that in this state no missing atom is within the cut-off of a sampling site.
@@ -98,48 +130,22 @@ class CrystalEnergy:
         If one is, thicken the padding and return True: the state must be relaxed again.
         """
         self._phi.multAdd(unknowns, self._base, self._positions)
-        positions = self._positions.array_r.reshape(-1, 3)
-        values = parallel.whole(unknowns).reshape(-1, self.crystal.components)
-        enough = True
-        for (part, rows), phi in zip(self._parts, self._sentinel_phis, strict=True):
-            sentinels = self._placed([part.cluster.sentinels], self._load)
-            sentinels[:, : values.shape[1]] += phi @ values
-            enough &= part.padding_suffices(positions[rows], sentinels)
-        if self.comm.allreduce(enough, op=MPI.LAND):
-            return False
-        self._extra_halo += HALO_GROWTH
-        self._pad()
-        return True
-
-    def stiffness(self) -> Mat:
-        """The Hessian of nearest-neighbour springs that stand in for the perfect crystal.
-
-        K = B^T B, where B gives sqrt(w k / 2) times the stretch of each sampling site's bonds.
-        """
-        crystal, phi = self.crystal, self.discretisation.interpolation
-        sites = np.concatenate([self._block, self._copied[0]])
-        weights = np.concatenate([np.ones(len(self._block)), self._copied[1]])
-        stiffness = None
-        for ends in clusters.nearest_neighbours(crystal.grid, sites).T:
-            start, end = sites[ends >= 0], ends[ends >= 0]
-            bond = crystal.grid.positions(end[:1]) - crystal.grid.positions(start[:1])
-            direction = bond.sum(axis=0, keepdims=True) / (np.linalg.norm(bond) or 1.0)
-            scale = np.sqrt(weights[ends >= 0] * crystal.springs(start) / 2)
-            stretch = self._distributed(
-                sparse.diags_array(scale) @ (phi(end) - phi(start)), direction
-            )
-            term = stretch.transposeMatMult(stretch)
-            if stiffness is None:
-                stiffness = term
-            else:
-                stiffness.axpy(1.0, term)
-        return stiffness
+        positions, thin = self._positions.array_r.reshape(-1, 3), np.zeros(2)
+        for index, (part, rows) in enumerate(self._parts):
+            placed, phi = self._sentinels[index]
+            sentinels = placed.at(self._load) + (phi * unknowns).array.reshape(-1, 3)
+            thin[index] = not part.padding_suffices(positions[rows], sentinels)
+        thin = self.comm.allreduce(thin) > 0
+        if thin.any():
+            self._halos += HALO_GROWTH * thin
+            self._pad()
+        return bool(thin.any())
 
     def _pad(self) -> None:
-        crystal, spacing = self.crystal, self.crystal.spacing
+        crystal, (block_halo, copy_halo) = self.crystal, self._halos * self.crystal.spacing
         both = [
-            clusters.block(crystal, self._block, (BLOCK_HALO + self._extra_halo) * spacing),
-            clusters.copies(crystal, *self._copied, (COPY_HALO + self._extra_halo) * spacing),
+            clusters.block(crystal, self._block, block_halo),
+            clusters.copies(crystal, *self._copied, copy_halo),
         ]
         border = len(both[0].members.sites)
         self._parts = [
@@ -148,33 +154,38 @@ class CrystalEnergy:
                 both, self._calculators, (slice(border), slice(border, None)), strict=True
             )
         ]
-        self._members = [cluster.members for cluster in both]
-        self._sentinel_phis = [self._interpolation(cluster.sentinels) for cluster in both]
-        phi = sparse.vstack([self._interpolation(members) for members in self._members])
-        self._phi = self._distributed(phi, np.eye(3, crystal.components))
+        self._members = self._placed([cluster.members for cluster in both])
+        self._sentinels = [
+            (self._placed([group]), self.distributed(self._interpolation(group), 3))
+            for group in (cluster.sentinels for cluster in both)
+        ]
+        self._phi = self.placement(self)
         self._base, self._positions, self._site_gradient = (
             self._phi.createVecLeft() for _ in range(3)
         )
         self.set_load(self._load)
-
-    def _distributed(self, phi: sparse.sparray, components: Floats) -> Mat:
-        """This rank's rows of phi (x) components, acting on the unknowns."""
-        rows = sparse.kron(phi, sparse.coo_array(components), format="csr")
-        return parallel.stack_rows(rows, len(self.owned) * self.crystal.components, self.comm)
 
     def _interpolation(self, members: clusters.Members) -> sparse.csr_array:
         phi = self.discretisation.interpolation
         own = phi(members.sites)
         return own if members.anchors is None else own - phi(members.anchors)
 
-    def _placed(self, groups: list[clusters.Members], load: float) -> Floats:
-        """Positions (n, 3) under the loading field alone."""
-        placed = []
+    def _placed(self, groups: list[clusters.Members]) -> "_Placed":
+        fields = []
         for members in groups:
             field = self._loading(self.crystal.grid.positions(members.sites))
             if members.anchors is not None:
                 field = field - self._loading(self.crystal.grid.positions(members.anchors))
-            placed.append(
-                members.positions + load * np.pad(field, ((0, 0), (0, 3 - field.shape[1])))
-            )
-        return np.concatenate(placed)
+            fields.append(np.pad(field, ((0, 0), (0, 3 - field.shape[1]))))
+        unloaded = np.concatenate([members.positions for members in groups])
+        return _Placed(unloaded, np.concatenate(fields))
+
+
+class _Placed(NamedTuple):
+    """Positions (n, 3) under the loading field alone."""
+
+    unloaded: Floats
+    per_load: Floats
+
+    def at(self, load: float) -> Floats:
+        return self.unloaded + load * self.per_load

@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from atomistic.crystal import Bicrystal
-from atomistic.defects import dislocated, smallest_triangles
+from atomistic.defects import dislocated
 from atomistic.energy import CrystalEnergy, Discretisation, Field
+from atomistic.stiffness import elastic_stiffness
 from solvers import parallel
 from solvers.arrays import Floats, Ints, State
-from solvers.minimise import Limits, Minimiser
-from solvers.runtime import Comm, PETSc
+from solvers.minimise import Limits, Minimiser, cholesky
+from solvers.runtime import KSP, Comm, PETSc
 
 
 class Statics:
@@ -47,7 +48,7 @@ class Statics:
 
     def relax(self, abandon: Callable[[], bool] | None = None) -> bool:
         """Go to the nearest minimum; False if `abandon` said to stop on the way."""
-        while self._minimiser.minimise(abandon):
+        while self._minimise(abandon):
             if not self.functional.widen_if_needed(self.unknowns):
                 return True
         return False
@@ -66,11 +67,24 @@ class Statics:
         phi = self.functional.discretisation.interpolation
         return lambda sites: phi(sites) @ values + load * self._loading(grid.positions(sites))
 
-    def dislocations(self) -> Floats:
-        """Reference positions (n, 2) of all cores, on whichever plane."""
+    def displacement(self, sites: Ints) -> Floats:
+        """The present displacement of a few sites, the same ones on every rank."""
+        discretisation, components = self.functional.discretisation, self.crystal.components
+        phi = discretisation.interpolation(sites).tocoo()
+        mine = parallel.share(len(discretisation.nodes), self.comm)
+        here = (mine.start <= phi.col) & (phi.col < mine.stop)
+        values = self.unknowns.array_r.reshape(-1, components)[phi.col[here] - mine.start]
+        moved = np.zeros((len(sites), components))
+        np.add.at(moved, phi.row[here], phi.data[here, None] * values)
+        loaded = self.load * self._loading(self.crystal.grid.positions(sites))
+        return self.comm.allreduce(moved) + loaded
+
+    def dislocations(self) -> tuple[Floats, Floats]:
+        """Reference positions (n, 2) of all cores, on whichever plane, and +- their b."""
         grid, nodes = self.crystal.grid, self.functional.discretisation.nodes
-        cores = dislocated(grid, self._triangles, self.nodal_values())
-        return parallel.concatenate(grid.positions(nodes[cores]).mean(axis=1), self.comm)
+        cores, burgers = dislocated(grid, self._resolved, self.nodal_values())
+        positions = grid.positions(nodes[cores]).mean(axis=1)
+        return parallel.concatenate(positions, self.comm), parallel.concatenate(burgers, self.comm)
 
     def snapshot(self) -> State:
         """The state, whole on every rank."""
@@ -86,10 +100,18 @@ class Statics:
         self.functional = CrystalEnergy(self.crystal, discretisation, self._loading, self.comm)
         self.functional.set_load(self.load)
         self.unknowns = self.functional.create_unknowns()
-        self._minimiser = Minimiser(
-            self.functional, self.unknowns, self.functional.stiffness(), self._limits
+        nodes, triangles = discretisation.nodes, discretisation.triangles(self.comm)
+        stiffness = elastic_stiffness(self.crystal, nodes, triangles, self.comm)
+        self.minimiser = Minimiser(
+            self.functional, self.unknowns, stiffness, self._limits, self._invert
         )
-        self._triangles = smallest_triangles(
-            self.crystal.grid, discretisation.nodes, self.functional.owned
-        )
+        smallest = self.crystal.smallest_triangles(self.functional.owned)
+        self._resolved = np.searchsorted(nodes, smallest[np.isin(smallest, nodes).all(axis=1)])
         PETSc.garbage_cleanup(self.comm)
+
+    def _minimise(self, abandon: Callable[[], bool] | None) -> bool:
+        return self.minimiser.minimise(abandon)
+
+    def _invert(self, solver: KSP) -> None:
+        """How the minimiser applies the inverse of the elastic stiffness."""
+        cholesky(solver)

@@ -1,19 +1,18 @@
 """The Quasicontinuum of a crystal, on a fixed mesh or one that refines itself."""
 
-from collections.abc import Callable
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
 from atomistic.crystal import Bicrystal
 from atomistic.energy import Discretisation, Field
 from atomistic.statics import Statics
+from qc.ghosts import AffineForces
 from qc.indicator import zienkiewicz_zhu
 from qc.mesh import Mesh
 from qc.summation import central_rule
 from qc.tree import Tree
-from solvers.arrays import Floats, Ints, State
+from solvers import parallel
+from solvers.arrays import Floats, Ints
 from solvers.minimise import Limits
 from solvers.runtime import Comm
 
@@ -42,69 +41,43 @@ def discretise(crystal: Bicrystal, mesh: Mesh) -> Discretisation:
         moves = sparse.diags_array(~crystal.prescribed(sites), dtype=float)
         return moves @ mesh.interpolation(sites)[:, free]
 
+    def triangles(comm: Comm) -> Ints:
+        return mesh.nodes[mesh.triangles[parallel.share(len(mesh.triangles), comm)]]
+
     sampling = central_rule(mesh, crystal.potential.cutoff, crystal.zones)
-    return Discretisation(mesh.nodes[free], interpolation, *sampling)
+    return Discretisation(mesh.nodes[free], interpolation, *sampling, triangles)
 
 
 class QuasiCrystal(Statics):
-    """With a `threshold`, each relaxation ends on a mesh whose ZZ indicator is under it.
+    """The crystal on the mesh of `tree`, with no ghost forces under the loading field alone.
 
     The mesh is small and every rank has all of it; unknowns and sampling sites are shared out.
     """
 
     def __init__(
-        self,
-        crystal: Bicrystal,
-        tree: Tree,
-        threshold: float | None,
-        loading: Field,
-        limits: Limits,
-        comm: Comm,
+        self, crystal: Bicrystal, tree: Tree, loading: Field, limits: Limits, comm: Comm
     ) -> None:
-        self.tree, self._threshold = tree, threshold
-        self.mesh = Mesh(crystal.grid, tree.repatoms())
+        self.tree, self.mesh = tree, Mesh(crystal.grid, tree.repatoms())
+        self._affine_forces = AffineForces(crystal, loading)
         super().__init__(crystal, discretise(crystal, self.mesh), loading, limits, comm)
 
     @property
     def dofs(self) -> int:
         return self.crystal.components * len(self.mesh.nodes)
 
-    def relax(self, abandon: Callable[[], bool] | None = None) -> bool:
-        while super().relax(abandon):
-            finer = self._refined()
-            if len(finer.split) == len(self.tree.split):
-                return True
-            coarse, values = self.functional.discretisation, self.nodal_values()
-            self._remesh(finer)
-            moved = coarse.interpolation(self.functional.owned) @ values
-            self.unknowns.array[:] = moved.ravel()
-        return False
+    def set_load(self, load: float) -> None:
+        super().set_load(load)
+        self.functional.match_gradient(self._exact_gradient(load))
 
     def indicator(self) -> Floats:
         """The ZZ indicator of each triangle."""
-        phi = self.functional.discretisation.interpolation(self.mesh.nodes)
-        phases = self.crystal.phases(self._centres())
-        return zienkiewicz_zhu(self.mesh, phi @ self.nodal_values(), phases)
+        values = np.zeros((len(self.mesh.nodes), self.crystal.components))
+        values[~self.crystal.prescribed(self.mesh.nodes)] = self.nodal_values()
+        return zienkiewicz_zhu(self.mesh, values, self._phases)
 
-    def snapshot(self) -> State:
-        return super().snapshot() | {"split_cells": self.tree.split}
-
-    def restore(self, state: State) -> None:
-        if not np.array_equal(state["split_cells"], self.tree.split):
-            self._remesh(replace(self.tree, split=state["split_cells"]))
-        super().restore(state)
-
-    def _centres(self) -> Ints:
-        """For each triangle, a site that marks its cell."""
-        i, j = self.mesh.grid.indices(self.mesh.nodes[self.mesh.triangles])
-        return self.mesh.grid.number(i.sum(axis=1) // 3, j.sum(axis=1) // 3)
-
-    def _refined(self) -> Tree:
-        if self._threshold is None:
-            return self.tree
-        flagged = self._centres()[(self.indicator() > self._threshold) & (self.mesh.areas > 0.5)]
-        return self.tree.refined(flagged, (self.tree.cell_size(flagged) - 1).clip(1))
-
-    def _remesh(self, tree: Tree) -> None:
-        self.tree, self.mesh = tree, Mesh(tree.grid, tree.repatoms())
-        self._discretise(discretise(self.crystal, self.mesh))
+    def _discretise(self, discretisation: Discretisation) -> None:
+        super()._discretise(discretisation)
+        mesh = self.mesh
+        self._phases = self.crystal.phases(mesh.grid.centres(mesh.nodes[mesh.triangles]))
+        self._exact_gradient = self._affine_forces.projected(self.functional)
+        self.set_load(self.load)

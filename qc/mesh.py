@@ -119,6 +119,8 @@ class Mesh:
 
     def gradients(self, values: Floats) -> Floats:
         """The gradient (triangles, components, 2) of nodal values (nodes, components)."""
-        sides = (self.corners[:, 1:] - self.corners[:, :1]) * self.grid.unit
-        change = values[self.triangles[:, 1:]] - values[self.triangles[:, :1]]
-        return np.linalg.solve(sides, change).transpose(0, 2, 1)
+        return values[self.triangles].transpose(0, 2, 1) @ self._slopes
+
+    @cached_property
+    def _slopes(self) -> Floats:
+        return self.grid.shape_gradients(self.nodes[self.triangles])[1]

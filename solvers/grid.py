@@ -74,3 +74,16 @@ class Grid:
         j = np.clip(np.rint(y), 0, self.rows - 1).astype(np.int64)
         i = np.clip(np.rint(x - self.stagger(j) / self.period), 0, self.columns - 1)
         return self.number(i.astype(np.int64), j)
+
+    def centres(self, triangles: Ints) -> Ints:
+        """For each triangle (n, 3) of sites, the site at the mean column and row, rounded down."""
+        i, j = self.indices(triangles)
+        return self.number(i.sum(axis=1) // 3, j.sum(axis=1) // 3)
+
+    def shape_gradients(self, triangles: Ints) -> tuple[Floats, Floats]:
+        """The area in sites of each triangle (n, 3), and its shape functions' slopes (n, 3, 2)."""
+        corners = self.coordinates(triangles)
+        x, y = np.moveaxis(np.roll(corners, -1, axis=1) - np.roll(corners, -2, axis=1), -1, 0)
+        doubled_area = x[:, 0] * y[:, 1] - y[:, 0] * x[:, 1]
+        slopes = np.stack([y, -x], axis=-1) / doubled_area[:, None, None] / self.unit
+        return abs(doubled_area) / (2 * self.period), slopes

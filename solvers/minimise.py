@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from solvers import interrupts
@@ -25,6 +25,13 @@ class Limits:
     max_iterations: int
     #: The change in an unknown over which the energy stops being quadratic.
     length: float
+
+    def exhausted(self, force: float) -> str:
+        """What to say when the iterations run out with this largest force left."""
+        return (
+            f"no equilibrium in {self.max_iterations} iterations: the largest force is "
+            f"{force:.3g}, above the tolerance {self.tolerance:g}"
+        )
 
 
 def cholesky(solver: KSP) -> None:
@@ -75,9 +82,29 @@ class Minimiser:
         """Evaluations of the energy so far."""
         return self._search.evaluations
 
-    def minimise(self, abandon: Callable[[], bool] | None = None) -> bool:
-        """Relax in place. Returns False as soon as `abandon` says yes, else True or raises."""
-        search, limits, comm = self._search, self._limits, self._comm
+    @property
+    def energy(self) -> float:
+        """The energy where the last minimisation ended."""
+        return self._search.energy
+
+    @property
+    def gradient(self) -> Vec:
+        """The gradient there."""
+        return self._search.gradient
+
+    def minimise(
+        self,
+        abandon: Callable[[], bool] | None = None,
+        *,
+        tolerance: float | None = None,
+        pause_after: float = math.inf,
+    ) -> bool:
+        """Relax in place, to the `tolerance` of the limits by default. Returns True or raises.
+
+        Returns False instead as soon as `abandon` says yes, or `pause_after` steps are taken.
+        """
+        search, comm = self._search, self._comm
+        limits = replace(self._limits, tolerance=tolerance or self._limits.tolerance)
         iterations, force, abandoned = 0, math.inf, False
 
         def check(tao: Any) -> None:
@@ -86,18 +113,16 @@ class Minimiser:
             search.accept()
             force = search.gradient.norm(PETSc.NormType.INFINITY)
             iterations += 1
-            if force > limits.tolerance and abandon and iterations % ABANDON_EVERY == 0:
-                abandoned = abandon()
+            if force > limits.tolerance:
+                asked = abandon is not None and iterations % ABANDON_EVERY == 0 and abandon()
+                abandoned = asked or iterations > pause_after
             done = force <= limits.tolerance or abandoned or iterations > limits.max_iterations
             tao.setConvergedReason(tao.Reason.CONVERGED_USER if done else 0)
 
         self._tao.setConvergenceTest(check)
         while not (force <= limits.tolerance or abandoned):
             if iterations > limits.max_iterations:
-                raise SolveError(
-                    f"no equilibrium in {limits.max_iterations} iterations: the largest force "
-                    f"is {force:.3g}, above the tolerance {limits.tolerance:g}"
-                )
+                raise SolveError(limits.exhausted(force))
             search.restart()
             started = iterations
             self._tao.solve()
@@ -121,7 +146,7 @@ class _Increments:
         self._energy, self._unknowns, self._length = energy, unknowns, length
         self._origin, self._step = unknowns.duplicate(), unknowns.duplicate()
         self._trial_gradient, self.gradient = unknowns.duplicate(), unknowns.duplicate()
-        self.evaluations = 0
+        self.evaluations, self.energy = 0, math.nan
         self.restart()
 
     def restart(self) -> None:
@@ -130,6 +155,7 @@ class _Increments:
     def accept(self) -> None:
         """The last trial is the new iterate."""
         self._accepted = self._trial
+        self.energy = self._trial[0]
         self._unknowns.copy(self._origin)
         self._trial_gradient.copy(self.gradient)
 

@@ -19,7 +19,10 @@ def concatenate(local: np.ndarray, comm: Comm) -> np.ndarray:
 
 def whole(vector: Vec) -> Floats:
     """A copy of all entries of a distributed vector, on every rank."""
-    return concatenate(vector.array_r, vector.comm.tompi4py())
+    entries = np.empty(vector.size)
+    counts = np.diff(vector.getOwnershipRanges())
+    vector.comm.tompi4py().Allgatherv(vector.array_r, (entries, counts))
+    return entries
 
 
 def assign(vector: Vec, entries: Floats) -> None:

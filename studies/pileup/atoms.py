@@ -9,9 +9,10 @@ import numpy as np
 from atomistic import LennardJones
 from atomistic.crystal import Bicrystal
 from atomistic.defects import local_disregistry
-from atomistic.energy import every_atom
 from atomistic.statics import Statics
+from qc.adaptive import LOOKOUT, AdaptiveQuasiCrystal
 from qc.crystal import QuasiCrystal, coarsest_tree
+from qc.two_level import TwoLevelStatics
 from solvers import parallel
 from solvers.arrays import Floats, State
 from solvers.minimise import Limits
@@ -31,23 +32,34 @@ def bicrystal(case: PileupCase, spacing: float) -> Bicrystal:
     return Bicrystal(specimen.columns, specimen.rows, specimen.phase_boundary, spacing, potential)
 
 
-def build(case: PileupCase, name: str, spacing: float, comm: Comm) -> Statics:
+def memory(case: PileupCase, name: str) -> float:
+    """Estimated peak bytes: so many for each resolved atom, and in QC for the outline."""
+    columns, rows, band = case.specimen.columns, case.specimen.rows, 2 * case.qc.resolved_rows
+    resolved = {
+        "full": columns * rows,
+        "qc-fix": 3 * columns * band,
+        "qc-zz": 20 * (case.source.half_width + band) * band,
+    }[name]
+    return 4e8 + 4e3 * min(resolved, columns * rows) + 4e3 * (columns + rows)
+
+
+def build(case: PileupCase, name: str, crystal: Bicrystal, comm: Comm) -> Statics:
     """The unloaded crystal as the named model sees it."""
-    crystal = bicrystal(case, spacing)
+    spacing = crystal.spacing
     loading = partial(
         unit_shear, boundary=crystal.boundary * spacing, contrast=case.material.contrast
     )
     limits = Limits(case.solver.tolerance, case.solver.max_iterations, spacing / 4)
-    if name == "full":
-        return Statics(crystal, every_atom(crystal), loading, limits, comm)
     columns, rows, resolved = crystal.columns, crystal.rows, case.qc.resolved_rows
-    reach = columns // 2 if name == "qc-fix" else ceil(case.source.half_width) + resolved
+    reach = ceil(case.source.half_width) + LOOKOUT + 4 if name == "qc-zz" else columns // 2
     i = np.arange(columns // 2 - reach, columns // 2 + reach).clip(0, columns - 1)
     j = np.arange(rows // 2 - resolved, rows // 2 + resolved - 1).clip(0, rows - 1)
     tree = coarsest_tree(crystal, case.qc.max_element * rows)
     tree = tree.refined(crystal.grid.number(i, j[:, None]).ravel())
-    threshold = case.qc.threshold if name == "qc-zz" else None
-    return QuasiCrystal(crystal, tree, threshold, loading, limits, comm)
+    if name == "qc-zz":
+        return AdaptiveQuasiCrystal(crystal, tree, case.qc.threshold, loading, limits, comm)
+    model = TwoLevelStatics if name == "full" else QuasiCrystal
+    return model(crystal, tree, loading, limits, comm)
 
 
 class AtomicModel:
@@ -80,16 +92,16 @@ class AtomicModel:
         columns = np.unique(nodes[slice(*ends)] % grid.columns)
         sites = grid.number(np.concatenate([[0], columns, [grid.columns - 1]]), upper)
         shell = grid.neighbours(sites[1:-1], 1.2 * grid.spacing[0])[:, [1, 3]]
-        displacement = self.statics.displacement_field()
-        below = displacement(shell.ravel()).reshape(len(shell), 2, -1).mean(axis=1)
-        jump = np.pad(displacement(sites[1:-1]) - below, ((1, 1), (0, 0)))
+        trios = np.column_stack([sites[1:-1], shell])
+        moved = self.statics.displacement(trios.ravel()).reshape(*trios.shape, -1)
+        jump = np.pad(moved[:, 0] - moved[:, 1:].mean(axis=1), ((1, 1), (0, 0)))
         return grid.positions(sites)[:, 0], jump
 
     def displacement(self, points: Floats) -> Floats:
-        return self.statics.displacement_field()(self._grid.nearest(points))
+        return self.statics.displacement(self._grid.nearest(points))
 
     def stray_dislocations(self) -> Floats:
-        cores = self.statics.dislocations()
+        cores, _ = self.statics.dislocations()
         return cores[abs(cores[:, 1]) > CORE_RADIUS * self._grid.spacing[0]]
 
     def fields(self) -> Fields:

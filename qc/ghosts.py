@@ -1,0 +1,64 @@
+"""The true forces under the loading field alone, against which ghost forces are measured.
+
+A summation rule leaves forces on the nodes of a perfect, evenly strained crystal. They are the
+difference between its gradient and Phi^T g, where g is the gradient of all atoms' energy. The
+Quasicontinuum takes that difference off as a dead load. It needs no sum over the crystal: g
+vanishes away from the phase boundaries, and repeats along them.
+"""
+
+from collections.abc import Callable
+from math import ceil
+
+import numpy as np
+from scipy import sparse
+
+from atomistic.calculator import LammpsCalculator
+from atomistic.crystal import Bicrystal
+from atomistic.energy import CrystalEnergy, Field
+from solvers import parallel
+from solvers.runtime import Vec
+
+
+class AffineForces:
+    """g along the phase boundaries, from a patch of atoms. The loading is affine in each phase."""
+
+    def __init__(self, crystal: Bicrystal, loading: Field) -> None:
+        self._grid = grid = crystal.grid
+        across, up = (ceil(crystal.potential.cutoff / step) + 1 for step in grid.spacing)
+
+        def around_boundaries(width: int) -> np.ndarray:
+            return np.unique(np.add.outer(crystal.zones, np.arange(-width, width)).astype(np.int64))
+
+        self._columns = around_boundaries(across)
+        middle = grid.rows // 2 // grid.period * grid.period
+        rows = np.arange(middle - up, middle + grid.period + up)
+        patch = grid.number(around_boundaries(2 * across), rows[:, None]).ravel()
+        period = grid.number(self._columns, middle + np.arange(grid.period)[:, None]).ravel()
+        self._period = np.searchsorted(patch, period)
+        atoms, field = crystal.atoms(patch), loading(grid.positions(patch))
+        self._unloaded, self._field = (
+            atoms.positions,
+            np.pad(field, ((0, 0), (0, 3 - field.shape[1]))),
+        )
+        self._calculator = LammpsCalculator(crystal.potential)
+        self._calculator.load(atoms)
+
+    def projected(self, functional: CrystalEnergy) -> Callable[[float], Vec]:
+        """Phi^T g as a function of the load."""
+        grid, comm = self._grid, functional.comm
+        rows = np.arange(grid.rows)[parallel.share(grid.rows, comm), None]
+        sites = grid.number(self._columns, rows).ravel()
+        like = (rows % grid.period * len(self._columns) + np.arange(len(self._columns))).ravel()
+        shape = len(self._period), len(sites)
+        repeats = sparse.csr_array((np.ones(len(sites)), (like, np.arange(len(sites)))), shape)
+        summed = repeats @ functional.discretisation.interpolation(sites)
+        matrix = functional.distributed(summed, 3)
+
+        def gradient(load: float) -> Vec:
+            _, forces = self._calculator.evaluate(self._unloaded + load * self._field)
+            nodal, on_atoms = matrix.createVecs()
+            on_atoms.array[:] = -forces[self._period].ravel()
+            matrix.multTranspose(on_atoms, nodal)
+            return nodal
+
+        return gradient

@@ -1,0 +1,48 @@
+"""The pile-up study, as the runner sees it."""
+
+from typing import Any
+
+from solvers.runtime import Comm
+from studies.pileup import atoms, peierls
+from studies.pileup.calibration import calibrate, plot_calibration
+from studies.pileup.case import PileupCase
+from studies.pileup.figures import plot
+from studies.pileup.loop import Pileup
+from studies.pileup.model import PileupModel
+from studies.pileup.table import compare
+from studies.study import Study
+
+MODELS = {
+    "full": "every atom",
+    "qc-fix": "Quasicontinuum, resolved along the glide plane",
+    "qc-zz": "Quasicontinuum that refines itself",
+    "fe-pn": "finite elements with a Peierls-Nabarro glide plane",
+}
+
+
+def memory(case: PileupCase, name: str) -> float:
+    """Estimated peak bytes of a model."""
+    return peierls.memory(case) if name == "fe-pn" else atoms.memory(case, name)
+
+
+def start(case: PileupCase, name: str, calibration: dict[str, Any], comm: Comm) -> Pileup:
+    """The named model, unloaded, in the load loop."""
+    crystal = atoms.bicrystal(case, calibration["spacing"])
+    model: PileupModel
+    if name == "fe-pn":
+        model = peierls.PeierlsModel(case, calibration, comm)
+    else:
+        model = atoms.AtomicModel(atoms.build(case, name, crystal, comm))
+    return Pileup(case, model, crystal.grid, calibration["poisson_ratio"])
+
+
+STUDY = Study(
+    models=MODELS,
+    calibrate=calibrate,
+    plot_calibration=plot_calibration,
+    memory=memory,
+    start=start,
+    compare=compare,
+    plot=plot,
+    headline="transmission_stress",
+)

@@ -1,0 +1,118 @@
+"""The pile-up's figures, from stored results."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from studies.pileup.cores import plot_cores
+from studies.pileup.table import event_stress, last_common_step
+from studies.plotting import colour, new_figure, save
+from studies.results import Results
+from studies.study import Figure
+
+_SHEAR, _X = r"$\tau / \mu_A$", r"$x / a_0$"
+_PHASE_B = "#ECECEC"
+
+
+def plot(results: Results, folder: Path) -> Iterator[Figure]:
+    """All figures that the models so far allow."""
+    step = last_common_step(results)
+    yield _positions(results, folder)
+    yield _energy(results, folder)
+    yield _disregistry(results, step, folder)
+    yield from plot_cores(results, step, folder)
+    if results.models.keys() - {"full"}:
+        yield _meshes(results, folder)
+
+
+def _line(name: str) -> dict[str, Any]:
+    """The reference is drawn wide and first, so that it shows from under a model that agrees."""
+    return {"color": colour(name), "label": name, "linewidth": 2.8 if name == "full" else 1.3}
+
+
+def _positions(results: Results, folder: Path) -> Figure:
+    figure, axes = new_figure()
+    boundary, furthest = results.case.specimen.phase_boundary, 0.0
+    for name, model in results.models.items():
+        found = model.records["dislocations"]
+        x, shear = found["x"], model.history["shear"][found["step"].astype(int)]
+        size = 6 if name == "full" else 3
+        for marker, shown, label in (("o", found["y"] == 0, name), ("x", found["y"] != 0, None)):
+            shown = shown & (x > 0)
+            axes.plot(shear[shown], x[shown], marker, color=colour(name), ms=size, label=label)
+        if stress := event_stress(model):
+            axes.axvline(stress, color=colour(name), linestyle=":", linewidth=1)
+        furthest = max(furthest, x.max(initial=0))
+    top = 1.05 * max(furthest, 1.2 * boundary)
+    axes.axhspan(boundary, top, color=_PHASE_B, zorder=0)
+    axes.set(xlabel=_SHEAR, ylabel=_X, ylim=(0, top), xlim=(0, None))
+    axes.legend(loc="upper left")
+    return save(
+        figure,
+        folder / "positions.png",
+        "Dislocations on the right of the source. Phase B is grey, a dotted line marks each "
+        "model's transmission or reflection, and a cross is a dislocation off the glide plane.",
+    )
+
+
+def _energy(results: Results, folder: Path) -> Figure:
+    full = results.models.get("full")
+    compared = full is not None and len(results.models) > 1
+    figure, panels = new_figure(1, 1 + compared, size=(9 if compared else 7, 3.8), squeeze=False)
+    energies, errors = panels[0, 0], panels[0, -1]
+    for name, model in results.models.items():
+        shear, energy = model.history["shear"], model.history["energy"]
+        energies.plot(shear, energy, **_line(name))
+        if full and model is not full:
+            both = slice(1, min(len(energy), len(full.history["energy"])))
+            errors.plot(
+                shear[both], 100 * (energy[both] / full.history["energy"][both] - 1), **_line(name)
+            )
+    energies.set(xlabel=_SHEAR, ylabel=r"energy / $\varepsilon_A$")
+    energies.legend()
+    if compared:
+        errors.axhline(0, color=colour("full"), linewidth=0.6)
+        errors.set(xlabel=_SHEAR, ylabel="difference from full, %")
+    return save(figure, folder / "energy.png", "The energy above the unloaded state.")
+
+
+def _disregistry(results: Results, step: int, folder: Path) -> Figure:
+    figure, panels = new_figure(2, 1, size=(7, 5), sharex=True)
+    boundary = results.case.specimen.phase_boundary
+    for name, model in results.models.items():
+        profiles = model.profiles(step)
+        for axes, jump in zip(panels, profiles["disregistry"].T, strict=True):
+            axes.plot(profiles["x"], jump, **_line(name))
+    for axes, label in zip(panels, (r"$\Delta_t / a_0$", r"$\Delta_n / a_0$"), strict=True):
+        axes.axvspan(boundary, 1.25 * boundary, color=_PHASE_B, zorder=0)
+        axes.set(ylabel=label, xlim=(0, 1.25 * boundary))
+    panels[1].set(xlabel=_X)
+    panels[0].legend(loc="lower left")
+    return save(
+        figure,
+        folder / "disregistry.png",
+        "Tangential and normal disregistry across the glide plane, at tau/mu = "
+        f"{model.history['shear'][step]:g}.",
+    )
+
+
+def _meshes(results: Results, folder: Path) -> Figure:
+    shown = [
+        (name, model.frame(step), when)
+        for name, model in results.models.items()
+        if name != "full"
+        for step, when in ([(0, ", first"), (-1, ", last")] if name == "qc-zz" else [(0, "")])
+    ]
+    columns = min(len(shown), 2)
+    rows = -(-len(shown) // columns)
+    figure, panels = new_figure(rows, columns, size=(5.5 * columns, 2.8 * rows), squeeze=False)
+    for axes in panels.flat:
+        axes.set_axis_off()
+    for axes, (name, frame, when) in zip(panels.flat, shown, strict=False):
+        corners = frame.cell_connectivity.reshape(frame.n_cells, -1)[:, :3]
+        x, y = np.asarray(frame.points)[:, :2].T
+        axes.triplot(x, y, corners, color=colour(name), linewidth=0.25)
+        axes.set(title=name + when, aspect="equal")
+    return save(figure, folder / "meshes.png", "The meshes of the reduced models.")
