@@ -141,7 +141,7 @@ class Results(Displayed):
             for name, model in self.models.items()
             for finding in model.warnings
         ]
-        return replace(table, notes=[*unfinished, *skipped, *table.notes, *warned])
+        return replace(table, alerts=[*unfinished, *skipped, *warned])
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n\n{self.verdict}".lstrip("\n")

@@ -97,6 +97,8 @@ class Table:
     rows: list[list[str]]
     #: Sentences under the table: what a model missed, or why it stopped where it did.
     notes: list[str] = field(default_factory=list)
+    #: Failures and warnings, which stand out from the notes. The runner adds them.
+    alerts: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

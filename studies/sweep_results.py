@@ -36,7 +36,7 @@ class SweepResults(Displayed):
         return Table(
             columns=[name if name in self.vary else name.replace("_", " ") for name in columns],
             rows=[[self._cell(name, row[name]) for name in columns] for row in self.rows],
-            notes=[f"{what} failed {why}" for what, why in self.failed.items()]
+            alerts=[f"{what} failed {why}" for what, why in self.failed.items()]
             + [f"{what} was skipped: {why}." for what, why in self._reasons("skipped").items()],
         )
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from PIL import Image
 
 
 def render(template: str, **context: Any) -> str:
@@ -22,7 +23,14 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["embedded"] = _embedded
+    environment.filters["shown_width"] = _shown_width
     return environment
+
+
+def _shown_width(image: Path) -> int:
+    """Fewer pixels than the image has, so that its lettering is as large as the text around it."""
+    with Image.open(image) as picture:
+        return round(0.72 * picture.width)
 
 
 def _embedded(image: Path) -> str:

@@ -19,24 +19,27 @@ def show(table: Table, console: Console) -> None:
     if table.rows:
         grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
         for index, heading in enumerate(table.columns):
-            cells = [*heading.split(), *(row[index] for row in table.rows)]
-            width = max(map(len, cells), default=0)
+            width = max(_two_line_width(heading), *(len(row[index]) for row in table.rows))
             grid.add_column(Text(heading), justify="right" if index else "left", width=width)
         for row in table.rows:
             grid.add_row(*map(Text, row))
         options = console.options.update_width(_UNLIMITED)
         grid.width = console.measure(grid, options=options).maximum
         console.print(grid, crop=False)
-    if table.rows and table.notes:
-        console.print()
-    for note in table.notes:
-        console.print(Text(note), soft_wrap=True)
+    for sentences in filter(None, (table.notes, table.alerts)):
+        console.print(Text("\n" + "\n".join(sentences)), soft_wrap=True)
+
+
+def _two_line_width(heading: str) -> int:
+    breaks = (at for at, character in enumerate(heading) if character == " ")
+    return min((max(at, len(heading) - at - 1) for at in breaks), default=len(heading))
 
 
 def plain(table: Table) -> str:
     text = io.StringIO()
     show(table, Console(file=text, force_jupyter=False, force_terminal=False, color_system=None))
-    return text.getvalue().rstrip()
+    lines = text.getvalue().strip("\n").split("\n")
+    return "\n".join(line.rstrip() for line in lines)
 
 
 def constants_table(calibration: Mapping[str, Any]) -> Table:

@@ -59,7 +59,6 @@ class ModelFolder:
         if pieces is not None:
             self._unflushed.add(frames.write(self.path, index, pieces))
             self._frame_steps.append(index)
-            frames.write_series(self.path, self._frame_steps)
         records: dict[str, Any] = {f"{name}.csv": columns for name, columns in step.records.items()}
         for name, columns in {**records, layout.HISTORY: step.row}.items():
             tables.append(self.path / name, index, columns)
@@ -67,8 +66,11 @@ class ModelFolder:
 
     def flush(self) -> None:
         """Steps must be on the disk before a checkpoint or a summary counts them."""
+        if not self._unflushed:
+            return
         while self._unflushed:
             flush_to_disk(self._unflushed.pop())
+        frames.write_series(self.path, self._frame_steps)
 
     def save(self, checkpoint: Checkpoint) -> None:
         self.flush()
