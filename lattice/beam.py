@@ -5,86 +5,110 @@ id 4 n + d. Lengths are in l0 and stiffnesses in EA.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
+from lattice.assembly import distinct
+from lattice.shapes import Box, Disc, Notch, paint
 from solvers.arrays import Floats, Ints, Mask
 from solvers.grid import Grid
 
 DIRECTIONS = np.array([(1, 0), (0, 1), (1, 1), (1, -1)])
 
 
-class Box(NamedTuple):
-    """The sites with left <= i <= right and bottom <= j <= top."""
-
-    left: int
-    right: int
-    bottom: int
-    top: int
-
-    def holds(self, i: Ints, j: Ints) -> Mask:
-        return (self.left <= i) & (i <= self.right) & (self.bottom <= j) & (j <= self.top)
-
-    def sites(self, grid: Grid) -> Ints:
-        j, i = np.mgrid[self.bottom : self.top + 1, self.left : self.right + 1]
-        return grid.number(i, j).ravel()
-
-
 @dataclass(frozen=True)
 class Beam:
-    """Pinned at the bottom left, on a roller at the bottom right, loaded at the top centre."""
+    """Pinned at the bottom left, on a roller at the bottom right, loaded on the top edge."""
 
     length: int
     height: int
-    #: Bonds that cross x = 1/2 are missing if their midpoint is below this.
-    notch: int = 0
+    #: The force is shared equally by the top sites of these columns.
+    load_columns: tuple[int, ...]
     #: A bond with both ends in one of these boxes is stiffer and never damages.
     padding: tuple[Box, ...] = ()
     padding_stiffness: float = 1.0
-    #: Only bonds with their midpoint within this of x = 0 can damage.
+    notches: tuple[Notch, ...] = ()
+    #: Sites in a hole have no bonds.
+    holes: tuple[Disc, ...] = ()
+    #: A bond with both ends in one aggregate is stiffer and never damages; one that leaves an
+    #: aggregate has `interface_strength` times the strength of the others.
+    aggregates: tuple[Disc, ...] = ()
+    aggregate_stiffness: float = 1.0
+    interface_strength: float = 1.0
+    #: Only bonds with their midpoint within this of a notch's column, or else of midspan, damage.
     damage_half_width: float = np.inf
 
-    @property
+    @cached_property
     def grid(self) -> Grid:
         return Grid(self.length + 1, self.height + 1, origin=(-self.length / 2, 0.0))
 
     @property
     def anchors(self) -> Ints:
-        """The sites of the pin, the roller and the load."""
-        i, j = np.array([(0, 0), (self.length, 0), (self.length // 2, self.height)]).T
-        return self.grid.number(i, j)
+        """The sites of the pin, the roller and then the loads."""
+        loads = self.height * self.grid.columns + np.array(self.load_columns)
+        return np.array([0, self.length, *loads])
 
     def bonds_from(self, sites: Ints) -> Ints:
         """The bonds whose first end is among `sites`, in their order."""
         i, j = self.grid.indices(sites[:, None])
         di, dj = DIRECTIONS.T
-        inside = Box(0, self.length, 0, self.height).holds(i + di, j + dj)
-        cut = (i == self.length // 2) & (di == 1) & (j + dj / 2 < self.notch)
-        return (4 * sites[:, None] + np.arange(4))[inside & ~cut]
+        exists = Box(0, self.length, 0, self.height).holds(i + di, j + dj)
+        for notch in self.notches:
+            exists &= (i != notch.column) | (di == 0) | (2 * j + dj >= 2 * notch.depth)
+        bonds = (4 * sites[:, None] + np.arange(4))[exists]
+        return bonds[~self.in_hole(self.ends(bonds)).any(axis=0)] if self.holes else bonds
 
     def bonds_at(self, sites: Ints) -> Ints:
         """The bonds with either end among `sites`, by increasing id."""
-        neighbours = self.grid.neighbours(sites, 1.5)
-        bonds = self.bonds_from(np.union1d(sites, neighbours[neighbours >= 0]))
+        behind = sites[:, None] - self.grid.number(*DIRECTIONS.T)
+        firsts = distinct(np.append(behind, sites))
+        bonds = self.bonds_from(firsts[(firsts >= 0) & (firsts < self.site_count)])
         return bonds[np.isin(self.ends(bonds), sites).any(axis=0)]
+
+    @property
+    def site_count(self) -> int:
+        return self.grid.columns * self.grid.rows
 
     def ends(self, bonds: Ints) -> Ints:
         """The first and the second site of each bond, (2, bonds)."""
-        first = bonds // 4
-        return np.stack([first, first + self.grid.number(*DIRECTIONS.T)[bonds % 4]])
+        first = bonds >> 2
+        return np.stack([first, first + self.grid.number(*DIRECTIONS.T)[bonds & 3]])
 
     def vectors(self, bonds: Ints) -> Floats:
         """From the first end to the second, (bonds, 2)."""
-        return DIRECTIONS.astype(float)[bonds % 4]
+        return DIRECTIONS.astype(float)[bonds & 3]
 
-    def padded(self, bonds: Ints) -> Mask:
-        boxes = [np.empty(0, np.int64), *(box.sites(self.grid) for box in self.padding)]
-        return np.any([np.isin(self.ends(bonds), box).all(axis=0) for box in boxes], axis=0)
+    def in_hole(self, sites: Ints) -> Mask:
+        return self._holes[sites] > 0 if self.holes else np.zeros(sites.shape, dtype=bool)
 
-    def stiffness(self, bonds: Ints) -> Floats:
-        return np.where(self.padded(bonds), self.padding_stiffness, 1.0)
+    def aggregate(self, sites: Ints) -> Ints:
+        """The aggregate that holds each site, counted from 1; 0 for the matrix."""
+        return self._aggregates[sites] if self.aggregates else np.zeros_like(sites)
 
-    def breakable(self, bonds: Ints) -> Mask:
-        middle = self.grid.indices(self.ends(bonds))[0].mean(axis=0) - self.length / 2
-        return (np.abs(middle) <= self.damage_half_width) & ~self.padded(bonds)
+    def material(self, bonds: Ints) -> tuple[Floats, Floats]:
+        """Each bond's EA, and its strength over the law's: infinite if it never damages."""
+        ends = self.ends(bonds)
+        stiffness, strength = np.ones(len(bonds)), np.ones(len(bonds))
+        if self.aggregates:
+            first, second = self.aggregate(ends)
+            strength[first != second] = self.interface_strength
+            within = (first == second) & (first > 0)
+            stiffness[within], strength[within] = self.aggregate_stiffness, np.inf
+        i, j = self.grid.indices(ends)
+        for box in self.padding:
+            within = box.holds(i, j).all(axis=0)
+            stiffness[within], strength[within] = self.padding_stiffness, np.inf
+        if np.isfinite(self.damage_half_width):
+            columns = [notch.column for notch in self.notches] or [self.length // 2]
+            distance = np.abs(i.mean(axis=0) - np.array(columns)[:, None]).min(axis=0)
+            strength[distance > self.damage_half_width] = np.inf
+        return stiffness, strength
+
+    @cached_property
+    def _holes(self) -> Ints:
+        return paint(self.holes, self.grid)
+
+    @cached_property
+    def _aggregates(self) -> Ints:
+        return paint(self.aggregates, self.grid)

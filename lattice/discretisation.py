@@ -11,7 +11,7 @@ from lattice.history import History
 from lattice.law import BondLaw
 from lattice.network import Bonds, Network
 from solvers.arrays import Floats, Ints
-from solvers.parallel import share
+from solvers.parallel import assign, share
 from solvers.runtime import Comm
 
 
@@ -34,16 +34,12 @@ class FullLattice:
 
     beam: Beam
 
-    @property
-    def _site_count(self) -> int:
-        return self.beam.grid.columns * self.beam.grid.rows
-
     def interpolation(self, sites: Ints) -> sparse.csr_array:
         entries = np.ones(len(sites)), sites, np.arange(len(sites) + 1)
-        return sparse.csr_array(entries, shape=(len(sites), self._site_count))
+        return sparse.csr_array(entries, shape=(len(sites), self.beam.site_count))
 
     def sample(self, comm: Comm) -> tuple[Ints, Floats]:
-        mine = share(self._site_count, comm)
+        mine = share(self.beam.site_count, comm)
         bonds = self.beam.bonds_from(np.arange(mine.start, mine.stop))
         return bonds, np.ones(len(bonds))
 
@@ -55,10 +51,12 @@ def build_network(
     beam, interpolation = discretisation.beam, discretisation.interpolation
     ids, counts = discretisation.sample(comm)
     first, second = beam.ends(ids)
+    stiffness, strength = beam.material(ids)
     stencil = interpolation(second) - interpolation(first)
-    bonds = Bonds(
-        ids, beam.vectors(ids), counts * beam.stiffness(ids), beam.breakable(ids), stencil
-    )
-    pin, roller, load = interpolation(beam.anchors).indices.astype(np.int64)
-    fixed = np.array([2 * pin, 2 * pin + 1, 2 * roller + 1])
-    return Network(bonds, law, history, fixed, 2 * load + 1, comm)
+    bonds = Bonds(ids, beam.vectors(ids), counts * stiffness, strength, stencil)
+    pin, roller, *loaded = interpolation(beam.anchors).indices.astype(np.int64)
+    network = Network(bonds, law, history, np.array([2 * pin, 2 * pin + 1, 2 * roller + 1]), comm)
+    load = np.zeros((stencil.shape[1], 2))
+    load[loaded, 1] = -1 / len(loaded)
+    assign(network.load, load.ravel())
+    return network

@@ -11,7 +11,7 @@ from solvers.runtime import MPI, Comm
 
 
 class Growth(NamedTuple):
-    """kappa = s eps on the bonds where that passes their history."""
+    """kappa = s eps / a on the bonds where that passes their history."""
 
     scale: float
     bonds: Ints
@@ -19,14 +19,19 @@ class Growth(NamedTuple):
 
 
 def grow(
-    law: BondLaw, strain: Floats, threshold: Floats, volume: Floats, dissipation: float, comm: Comm
+    law: BondLaw,
+    usage: Floats,
+    threshold: Floats,
+    strength: Floats,
+    volume: Floats,
+    dissipation: float,
+    comm: Comm,
 ) -> Growth:
-    """Find s such that sum of volume [D(max(threshold, s strain)) - D(threshold)] = dissipation.
+    """Find s such that sum of EA r0 a^2 [D(max(kappa, s eps / a)) - D(kappa)] = dissipation.
 
-    The sum runs over the bonds of all ranks. `threshold` is the history, and infinite for a bond
-    that cannot damage; `volume` is EA r0. With no dissipation, s is where damage would start.
+    The sum runs over the bonds of all ranks. `volume` is EA r0, `strength` is a, `threshold` is
+    a kappa and `usage` is eps over that. With no dissipation, s is where damage would start.
     """
-    usage = strain / threshold
     highest = comm.allreduce(usage.max(initial=0.0), op=MPI.MAX)
     if not 0 < highest < np.inf or dissipation == 0:
         return Growth(1 / highest if highest > 0 else np.inf, np.empty(0, np.int64), np.empty(0))
@@ -38,7 +43,8 @@ def grow(
         if scale > reach:  # only bonds near their threshold are worth the law's time
             reach = 1.01 * scale
             near = np.flatnonzero(usage > 1 / reach)
-            strains, history, volumes = strain[near], threshold[near], volume[near]
+            history = threshold[near] / strength[near]
+            strains, volumes = usage[near] * history, volume[near] * strength[near] ** 2
             spent = law.dissipation(history)
         loading = np.flatnonzero(scale * strains > history)
         kappa, weights = scale * strains[loading], volumes[loading]

@@ -35,11 +35,19 @@ def _scatter(stencil: Stencil, bond: int, x: float, y: float, nodal: Floats) -> 
 
 @compiled
 def stretch(
-    stencil: Stencil, nodal: Floats, vectors: Floats, lengths: Floats, strain: Floats, axes: Floats
+    stencil: Stencil,
+    nodal: Floats,
+    offsets: Floats,
+    vectors: Floats,
+    lengths: Floats,
+    strain: Floats,
+    axes: Floats,
 ) -> None:
     """Fill in each bond's strain (r - r0) / r0 and its unit vector."""
     for bond in range(len(lengths)):
         dx, dy = _gather(stencil, bond, nodal)
+        if len(offsets):
+            dx, dy = dx + offsets[bond, 0], dy + offsets[bond, 1]
         x, y = vectors[bond, 0], vectors[bond, 1]
         length = np.sqrt((x + dx) ** 2 + (y + dy) ** 2)
         # r^2 - r0^2 from the displacements, since r - r0 would cancel the leading digits.
@@ -98,10 +106,16 @@ def _block(axes: Floats, stiffness: Floats, bond: int, convex: bool) -> tuple[fl
 
 @compiled
 def multiply(
-    stencil: Stencil, axes: Floats, stiffness: Floats, convex: bool, nodal: Floats, out: Floats
+    stencil: Stencil,
+    bonds: np.ndarray,
+    axes: Floats,
+    stiffness: Floats,
+    convex: bool,
+    nodal: Floats,
+    out: Floats,
 ) -> None:
-    """Add the stiffness matrix times `nodal` to `out`."""
-    for bond in range(len(axes)):
+    """Add the stiffness matrix of some `bonds` times `nodal` to `out`."""
+    for bond in bonds:
         dx, dy = _gather(stencil, bond, nodal)
         xx, xy, yy = _block(axes, stiffness, bond, convex)
         _scatter(stencil, bond, xx * dx + xy * dy, xy * dx + yy * dy, out)

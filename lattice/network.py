@@ -11,9 +11,12 @@ from lattice.growth import Growth, grow
 from lattice.history import History
 from lattice.law import BondLaw
 from solvers.arrays import Floats, Ints, Mask
-from solvers.dissipation import Trial
 from solvers.parallel import concatenate
 from solvers.runtime import Comm, Vec
+from solvers.softening import Trial
+
+#: A bond's stiffness has changed if it has moved by this share of its intact value.
+CHANGE = 0.05
 
 
 @dataclass(frozen=True)
@@ -26,8 +29,8 @@ class Bonds:
     vectors: Floats
     #: EA, times the number of bonds that each stands for.
     weights: Floats
-    #: Whose damage can grow.
-    breakable: Mask
+    #: a: the bond's envelope is a sigma(eps / a). Infinite if its damage cannot grow.
+    strength: Floats
     #: Maps the unknowns of the nodes to the second end's displacement less the first's.
     stencil: sparse.csr_array
 
@@ -35,102 +38,122 @@ class Bonds:
 class Network:
     """V = sum over bonds of EA r0 (1 - omega) eps^2 / 2, with omega = 0 in compression.
 
-    Strains are geometrically exact. The unknowns are two to a node; those numbered in `fixed`
-    stay zero, and a unit load pushes the one numbered `loaded` in its negative direction.
-    Implements `solvers.dissipation.Softening`.
+    Strains are geometrically exact. The unknowns are two to a node, and those numbered in `fixed`
+    stay zero. Implements `solvers.softening.Softening`.
     """
 
     def __init__(
-        self, bonds: Bonds, law: BondLaw, history: History, fixed: Ints, loaded: int, comm: Comm
+        self, bonds: Bonds, law: BondLaw, history: History, fixed: Ints, comm: Comm
     ) -> None:
-        self.ids, self.law, self.comm = bonds.ids, law, comm
-        self._vectors, self._weights = bonds.vectors, bonds.weights
-        self._breakable = bonds.breakable
-        self._lengths = np.hypot(*bonds.vectors.T)
-        self._volumes = self._weights * self._lengths
-        self._assembly = Assembly(bonds.stencil, fixed, comm)
-        self._stencil = self._assembly.stencil
-        self.matrix = self._assembly.matrix
-        self.load = self._assembly.vector()
-        first, last = self.load.getOwnershipRange()
-        if first <= loaded < last:
-            self.load.array[loaded - first] = -1.0
+        self.bonds, self.law, self.comm = bonds, law, comm
+        self.assembly = Assembly(bonds.stencil, fixed, comm)
+        self.matrix, self.load = self.assembly.matrix, self.assembly.vector()
+        #: What the bonds' vectors have gained while all unknowns are zero; if empty, nothing.
+        self.offsets = np.empty((0, 2))
+        #: Counts the calls of `remember` and `assemble`.
+        self.revision = 0
 
-        self.strain = np.zeros(len(self.ids))
-        self._axes = np.zeros_like(self._vectors)
-        self._stiffness = np.zeros_like(self._vectors)
-        self._threshold, self._secant = np.empty(len(self.ids)), np.empty(len(self.ids))
+        count = len(bonds.ids)
+        self.strain = np.zeros(count)
+        self._stencil = self.assembly.stencil
+        self._lengths = np.hypot(*bonds.vectors.T)
+        self._volumes = bonds.weights * self._lengths
+        self._every = np.arange(count, dtype=np.uint32)
+        self._axes, self._stiffness = np.zeros((count, 2)), np.zeros((count, 2))
+        self._assembled = np.zeros(count)
+        self._noticeable = CHANGE * bonds.weights / self._lengths
         self.remember(history)
 
     def remember(self, history: History) -> None:
         """Make `history` the one from which damage grows."""
-        bonds, kappa = history.among(self.ids)
-        self._threshold[:] = self.law.limit_strain
-        self._threshold[bonds] = kappa
-        self._threshold[~self._breakable] = np.inf
-        self._secant[:] = 1.0
-        self._secant[bonds] = self.law.secant(kappa)
+        self.history = history
+        self.revision += 1
+        damaged, kappa = history.among(self.bonds.ids)
+        self._threshold = self.law.limit_strain * self.bonds.strength
+        self._threshold[damaged] = kappa * self.bonds.strength[damaged]
+        self._secant = np.ones(len(self.strain))
+        self._secant[damaged] = self.law.secant(kappa)
+        self._usage = np.zeros(len(self.strain))
         self._growth = Growth(1.0, np.empty(0, np.int64), np.empty(0))
 
     def new_damage(self) -> History:
         """The bonds of all ranks that were loading in the last `evaluate`."""
-        _, bonds, kappa = self._growth
-        return History(concatenate(self.ids[bonds], self.comm), concatenate(kappa, self.comm))
+        _, loading, kappa = self._growth
+        ids = self.bonds.ids[loading]
+        return History(concatenate(ids, self.comm), concatenate(kappa, self.comm))
+
+    def within_reach(self, share: float) -> Mask:
+        """Which bonds had this share of the strain at which they load, in the last `evaluate`."""
+        return self._usage > share / self._growth.scale
+
+    def changed(self) -> Ints:
+        """The bonds whose stiffness is no longer what it was in the last `assemble`."""
+        return np.flatnonzero(np.abs(self._stiffness[:, 0] - self._assembled) > self._noticeable)
 
     def stretch(self, unknowns: Vec) -> None:
         """Bring `strain` up to date."""
-        nodal = self._assembly.gather(unknowns)
-        kernels.stretch(self._stencil, nodal, self._vectors, self._lengths, self.strain, self._axes)
+        nodal, geometry = self.assembly.gather(unknowns), (self.bonds.vectors, self._lengths)
+        kernels.stretch(self._stencil, nodal, self.offsets, *geometry, self.strain, self._axes)
 
     def evaluate(self, unknowns: Vec, dissipation: float, gradient: Vec) -> Trial:
         self.stretch(unknowns)
-        self._growth = scale, bonds, kappa = grow(
-            self.law, self.strain, self._threshold, self._volumes, dissipation, self.comm
+        np.divide(self.strain, self._threshold, out=self._usage)
+        weights, strength = self.bonds.weights, self.bonds.strength
+        self._growth = scale, loading, kappa = grow(
+            self.law, self._usage, self._threshold, strength, self._volumes, dissipation, self.comm
         )
-        committed = self._secant[bonds]
-        self._secant[bonds] = self.law.secant(kappa)
-        forces = self._assembly.zeros()
+        committed = self._secant[loading]
+        self._secant[loading] = self.law.secant(kappa)
+        forces = self.assembly.zeros()
         stored = kernels.respond(
             self._stencil,
             self._lengths,
-            self._weights,
+            weights,
             self._secant,
             self.strain,
             self._axes,
             self._stiffness,
             forces,
         )
-        self._secant[bonds] = committed
-        slopes = self._weights[bonds] * self.law.slope(kappa)
-        self._stiffness[bonds, 0] = slopes / self._lengths[bonds]
-        self._assembly.add_up(forces, gradient)
+        self._secant[loading] = committed
+        slopes = weights[loading] * self.law.slope(kappa)
+        self._stiffness[loading, 0] = slopes / self._lengths[loading]
+        self.assembly.add_up(forces, gradient)
         return Trial(self.comm.allreduce(stored), scale)
 
     def coupling(self, out: Vec) -> None:
-        """c = sqrt(2 / sum of EA r0 D' kappa) * sum of EA D' dr/du, over the loading bonds.
+        """c = sqrt(2 / sum of EA r0 a^2 D' kappa) * sum of EA a D' dr/du, over the loading bonds.
 
         It follows from differentiating the forces with respect to s, and the prescribed
         dissipation with respect to u.
         """
-        _, bonds, kappa = self._growth
-        pulls = self._weights[bonds] * self.law.dissipation_rate(kappa)
-        total = self.comm.allreduce(pulls @ (self._lengths[bonds] * kappa))
-        forces = self._assembly.zeros()
+        _, loading, kappa = self._growth
+        strength = self.bonds.strength[loading]
+        pulls = self.bonds.weights[loading] * strength * self.law.dissipation_rate(kappa)
+        total = self.comm.allreduce(pulls @ (self._lengths[loading] * strength * kappa))
+        forces = self.assembly.zeros()
         if total > 0:
-            kernels.pull(self._stencil, bonds, pulls * np.sqrt(2 / total), self._axes, forces)
-        self._assembly.add_up(forces, out)
+            kernels.pull(self._stencil, loading, pulls * np.sqrt(2 / total), self._axes, forces)
+        self.assembly.add_up(forces, out)
+
+    def resistance(self, vector: Vec, bonds: np.ndarray, convex: bool = False) -> Floats:
+        """What some of this rank's bonds contribute to K_t times `vector`."""
+        nodal, product = self.assembly.gather(vector), self.assembly.zeros()
+        bonds = bonds.astype(np.uint32, copy=False)
+        kernels.multiply(self._stencil, bonds, self._axes, self._stiffness, convex, nodal, product)
+        return product
 
     def multiply(self, vector: Vec, out: Vec, convex: bool = False) -> None:
         """`convex` takes the slopes' absolute values and drops the geometry of compression."""
-        nodal, product = self._assembly.gather(vector), self._assembly.zeros()
-        kernels.multiply(self._stencil, self._axes, self._stiffness, convex, nodal, product)
-        self._assembly.add_up(product, out)
+        self.assembly.add_up(self.resistance(vector, self._every, convex), out)
 
     def assemble(self, convex: bool = False) -> None:
-        pattern = self._assembly.pattern
+        pattern = self.assembly.pattern
         blocks = kernels.assemble(self._stencil, self._axes, self._stiffness, convex, *pattern)
-        self._assembly.fill(blocks)
+        self.assembly.fill(blocks)
+        self._assembled[:] = self._stiffness[:, 0]
+        self.revision += 1
 
     def destroy(self) -> None:
         """Free the matrix. Collective."""
-        self._assembly.destroy()
+        self.assembly.destroy()

@@ -13,7 +13,7 @@ from lattice.history import History
 from lattice.law import BondLaw
 from qc.extended import ExtendedQC
 from qc.mesh import expand
-from qc.tree import Tree
+from qc.mirror import MirrorTree
 from solvers.arrays import Floats, Ints, Mask
 
 # A new mesh costs as much as a few steps, so each one is made to last:
@@ -43,12 +43,13 @@ class BondCriteria:
         On a mesh that will do, only bonds that stand for themselves alone can damage.
         """
         limit = self.law.limit_strain
-        kappa = history.of(qc.bonds, limit)
+        kappa, breakable = history.of(qc.bonds, limit), np.isfinite(qc.strength)
+        strain = strain / np.where(breakable, qc.strength, 1)
         energy = np.where(strain > 0, self.law.secant(kappa), 1) * (strain / limit) ** 2
         # A weak bond damages further at a low energy, which only a bond of the crack may do
         # between interpolated sites.
         usage = np.where(qc.crack.severs(qc.ends), 0, (strain / kappa) ** 2)
-        exposed = (strain > 0) & ~qc.resolved & qc.beam.breakable(qc.bonds)
+        exposed = (strain > 0) & ~qc.resolved & breakable
         urgency = np.where(exposed, np.maximum(energy, usage), 0) / self.refine_threshold
         must_refine = urgency.max() >= 1
 
@@ -64,11 +65,11 @@ class BondCriteria:
             return None
         # An element that holds any padding is nearly rigid, which would stiffen the very
         # section that cracks.
-        padding = qc.beam.padding[2].sites(qc.beam.grid)
+        padding = np.concatenate([box.sites(qc.beam.grid) for box in qc.beam.padding[2:]])
         return ExtendedQC(qc.beam, tree.refined(padding), crack)
 
 
-def _coarsened(qc: ExtendedQC, busy: Mask) -> Tree:
+def _coarsened(qc: ExtendedQC, busy: Mask) -> MirrorTree:
     """The coarsest tree in which the `busy` bonds keep their cells, if that saves enough."""
     most = WORTH_COARSENING * len(qc.mesh.nodes)
     if np.count_nonzero(busy & qc.resolved) / 4 > most:
@@ -78,7 +79,7 @@ def _coarsened(qc: ExtendedQC, busy: Mask) -> Tree:
     return tree if len(tree.repatoms()) <= most else qc.tree
 
 
-def _refined(qc: ExtendedQC, tree: Tree, sites: Ints) -> Tree:
+def _refined(qc: ExtendedQC, tree: MirrorTree, sites: Ints) -> MirrorTree:
     """Resolve the small triangles that hold `sites`, with a margin, and halve the large ones."""
     mesh = qc.mesh
     sites = np.setdiff1d(sites, mesh.nodes)

@@ -11,7 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from qc.mesh import Mesh
-from qc.summation import Sampling, central_rule
+from qc.mirror import mirror_rule
+from qc.summation import Sampling
 from solvers.arrays import Ints
 
 
@@ -24,7 +25,7 @@ def cut_rule(mesh: Mesh, reach: float, borders: Ints, piece: Callable[[Ints], In
     grid = mesh.grid
     cut = np.zeros(len(mesh.triangles), dtype=bool)
     cut[mesh.locate(borders)] = True
-    sites, weights = central_rule(mesh, reach, exact=cut)
+    sites, weights = mirror_rule(mesh, reach, cut)
 
     holder = mesh.locate(sites)
     inner = np.flatnonzero(cut[holder] & (mesh.areas[holder] > 2) & ~np.isin(sites, borders))

@@ -9,8 +9,7 @@ from lattice.beam import Beam
 from lattice.crack import Crack
 from qc.cut_summation import cut_rule
 from qc.enrichment import EnrichedMesh
-from qc.mesh import Mesh
-from qc.tree import Tree
+from qc.mirror import MirrorTree, mirror_mesh
 from solvers.arrays import Floats, Ints
 from solvers.parallel import share
 from solvers.runtime import Comm
@@ -23,16 +22,26 @@ class ExtendedQC:
     """A `lattice.discretisation.Discretisation` whose nodes are the corners of a tree.
 
     A site's energy is half that of its bonds, so a bond counts with the mean weight of its ends.
-    The sites on the crack's faces and in the padding are unlike their neighbours, so each stands
-    for itself; the two sides of a cut element are sampled apart.
+    The enrichment follows one crack; the faces of holes and of other notches are resolved.
     """
 
-    def __init__(self, beam: Beam, tree: Tree, crack: Crack) -> None:
-        self.beam, self.tree, self.crack = beam, tree, crack
-        self.mesh = Mesh(beam.grid, tree.repatoms())
-        faces = crack.faces() if crack.tip else np.empty(0, np.int64)
-        alone = np.concatenate([faces, *(box.sites(beam.grid) for box in beam.padding)])
-        self.sampling = cut_rule(self.mesh, REACH, alone, crack.side)
+    def __init__(self, beam: Beam, tree: MirrorTree, crack: Crack) -> None:
+        grid, nothing = beam.grid, np.empty(0, np.int64)
+        surfaces = [hole.rim(grid) for hole in beam.holes]
+        surfaces += [notch.faces(grid) for notch in beam.notches if not crack.follows(notch)]
+        self.beam, self.crack = beam, crack
+        self.tree = tree.refined(np.concatenate(surfaces)) if surfaces else tree
+        self.mesh = mirror_mesh(grid, self.tree.repatoms())
+
+        faces = crack.faces() if crack.tip else nothing
+        borders = [faces, *(box.sites(grid) for box in beam.padding)]
+        borders += [aggregate.rim(grid) for aggregate in beam.aggregates]
+        self.sampling = cut_rule(
+            self.mesh,
+            REACH,
+            np.concatenate(borders),
+            lambda sites: 2 * beam.aggregate(sites) + crack.side(sites),
+        )
 
         #: The sampled bonds of all ranks, and how many bonds each stands for.
         self.bonds = beam.bonds_at(self.sampling.sites)
@@ -40,18 +49,20 @@ class ExtendedQC:
         places = np.searchsorted(self.sampling.sites, self.ends, "right") - 1
         sampled = self.sampling.sites[places] == self.ends
         self.weights = (self.sampling.weights[places] * sampled).mean(axis=0)
+        self.strength = beam.material(self.bonds)[1]
+        interpolated = ~np.isin(self.ends, self.mesh.nodes)
         #: Whether both ends of each are nodes.
-        self.resolved = np.isin(self.ends, self.mesh.nodes).all(axis=0)
+        self.resolved = ~interpolated.any(axis=0)
 
-        open_faces = faces[beam.grid.indices(faces)[1] < crack.tip]
-        probes = np.setdiff1d(self.ends, self.mesh.nodes) if crack.tip else faces
+        open_faces = faces[grid.indices(faces)[1] < crack.tip]
+        probes = np.unique(self.ends[interpolated]) if crack.tip else nothing
         self.space = EnrichedMesh(self.mesh, crack.side, open_faces, probes)
 
     @classmethod
     def coarsest(cls, beam: Beam, size: float, crack: Crack) -> Self:
-        """Elements of at most `size` spacings a side, with nodes at the supports and the load."""
-        columns, rows = [0, beam.length // 2, beam.length], [0, beam.height]
-        return cls(beam, Tree.coarsest(beam.grid, columns, rows, size), crack)
+        """Elements of at most `size` spacings a side, with nodes at the supports and the loads."""
+        columns = [beam.length // 2, max(beam.load_columns), beam.length]
+        return cls(beam, MirrorTree.coarsest(beam.grid, columns, [0, beam.height], size), crack)
 
     def interpolation(self, sites: Ints) -> sparse.csr_array:
         return self.space.interpolation(sites)

@@ -47,14 +47,15 @@ class Mesh:
     Its cost follows the nodes and the triangles' perimeters, never their areas.
     """
 
-    def __init__(self, grid: Grid, nodes: Ints) -> None:
+    def __init__(self, grid: Grid, nodes: Ints, triangles: Ints | None = None) -> None:
         self.grid, self.nodes = grid, nodes
         coordinates = grid.coordinates(nodes)
-        points = (coordinates - coordinates.mean(axis=0)) * grid.unit
-        # A slight shear settles the ties between a rectangle's diagonals, so that refining in
-        # one place flips nothing in another.
-        points[:, 0] += points[:, 1] / 128
-        triangles = Delaunay(points).simplices.astype(np.int64)
+        if triangles is None:
+            points = (coordinates - coordinates.mean(axis=0)) * grid.unit
+            # A slight shear settles the ties between a rectangle's diagonals, so that refining
+            # in one place flips nothing in another.
+            points[:, 0] += points[:, 1] / 128
+            triangles = Delaunay(points).simplices.astype(np.int64)
         first, second, third = np.moveaxis(coordinates[triangles], 1, 0)
         doubled_area = cross(second - first, third - first)
         #: Rows of three indices of `nodes`, anticlockwise.

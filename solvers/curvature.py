@@ -11,48 +11,52 @@ from solvers.runtime import Vec
 #: Applies a symmetric matrix to its first argument, into its second.
 type Operator = Callable[[Vec, Vec], None]
 
+#: Conjugate gradients stop when an iteration adds less than this share to the decrement.
+FORCING = 0.05
+
 
 class Direction(NamedTuple):
     """Where to search for a lower energy."""
 
     step: Vec
-    iterations: int
     #: The energy curves downwards that way, so a search should try longer steps too.
     concave: bool
 
 
 def newton_direction(
-    hessian: Operator, preconditioner: Operator, gradient: Vec, tolerance: float, limit: int
+    hessian: Operator, preconditioner: Operator, gradient: Vec, negligible: float, limit: int
 ) -> Direction:
     """Solve H d = -g by conjugate gradients, until they meet negative curvature.
 
     PETSc's CG would drop the direction of negative curvature, which is the way off a saddle.
-    Here it is added, scaled as if its curvature were positive. `tolerance` is relative, in the
-    norm of the preconditioner.
+    Here it is added, scaled as if its curvature were positive. The iteration ends when it adds
+    little to the decrement -g.d, or the whole of that is `negligible`; so no solve with the
+    preconditioner is spent on a mere check.
     """
     residual = -gradient
     step, search, product, smoothed = (gradient.duplicate() for _ in range(4))
     step.zeroEntries()
-    preconditioner(residual, search)
-    initial = norm = residual.dot(search)
-    if initial <= 0:
-        return Direction(step, 1, concave=False)
-    for iteration in range(1, limit + 1):
-        hessian(search, product)
-        curvature = search.dot(product)
-        if curvature <= 0:
-            step.axpy(norm / max(-curvature, norm / 10), search)
-            return Direction(step, iteration, concave=True)
-        step.axpy(norm / curvature, search)
-        if iteration == limit:
-            break
-        residual.axpy(-norm / curvature, product)
+    search.zeroEntries()
+    decrement, previous = 0.0, np.inf
+    for _ in range(limit):
         preconditioner(residual, smoothed)
-        previous, norm = norm, residual.dot(smoothed)
-        if norm <= tolerance**2 * initial:
+        norm = residual.dot(smoothed)
+        if norm == 0:
             break
         search.aypx(norm / previous, smoothed)
-    return Direction(step, iteration, concave=False)
+        hessian(search, product)
+        slope, curvature = residual.dot(search), search.dot(product)
+        if curvature <= 0:
+            step.axpy(slope / max(-curvature, abs(slope) / 10), search)
+            return Direction(step, concave=True)
+        step.axpy(slope / curvature, search)
+        gain = slope**2 / curvature
+        decrement += gain
+        if gain <= FORCING * decrement or decrement <= negligible:
+            break
+        residual.axpy(-slope / curvature, product)
+        previous = norm
+    return Direction(step, concave=False)
 
 
 def negative_direction(

@@ -6,6 +6,9 @@ from solvers.runtime import Mat, PETSc, Vec
 #: The prefix under which PETSc's options reach the factorisation.
 PREFIX = "ldlt_"
 
+# On plane lattices PORD leaves the least fill; for a small matrix its own cost outweighs that.
+_AMD, _PORD, _LARGE = 0, 4, 50_000
+
 
 class Factor:
     """MUMPS's factor of a symmetric matrix, which may be indefinite. Collective.
@@ -23,8 +26,7 @@ class Factor:
         self._pc.setOperators(matrix)
         self._pc.setFactorSetUpSolverType()
         self._mumps = self._pc.getFactorMatrix()
-        if PETSc.Sys.hasExternalPackage("metis"):
-            self._mumps.setMumpsIcntl(7, 5)
+        self._mumps.setMumpsIcntl(7, _PORD if matrix.size[0] > _LARGE else _AMD)
         self._mumps.setMumpsIcntl(8, 0)  # no scaling
         self._mumps.setMumpsIcntl(13, 1)  # ScaLAPACK would hide the pivots of the root
         self._mumps.setMumpsIcntl(14, 50)  # room for delayed pivots

@@ -1,15 +1,37 @@
 """The keys of a bending case. Lengths are in lattice spacings l0, forces in EA."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from lattice import BondLaw, ExponentialSoftening
-from studies.schema import Case, Section
+from studies.bending.clearance import conflicts
+from studies.bending.user_law import load_law
+from studies.schema import NAMES_A_FILE, Case, Section
+
+
+class Notch(Section):
+    """A cut up from the bottom edge."""
+
+    x: int
+    """It runs between the sites at x and x + 1, counted from midspan."""
+    depth: int = Field(ge=1)
+    """In lattice spacings."""
+
+
+class Circle(Section):
+    """A round hole or aggregate."""
+
+    x: float
+    """Its centre, from midspan."""
+    y: float
+    """Its centre, from the bottom edge."""
+    radius: float = Field(ge=1)
+    """In lattice spacings."""
 
 
 class Specimen(Section):
-    """An X-braced beam on a pin and a roller, loaded at the middle of its top edge."""
+    """An X-braced beam on a pin and a roller, loaded on its top edge."""
 
     length: int = Field(256, ge=8, le=2**20, multiple_of=2)
     """L, which is also the span, in lattice spacings."""
@@ -17,6 +39,41 @@ class Specimen(Section):
     """H, in lattice spacings."""
     notch: int = Field(0, ge=0)
     """Depth of a cut up from the bottom edge at midspan, in lattice spacings."""
+    load_span: int = Field(0, ge=0, multiple_of=2)
+    """The distance between the two loads of four-point bending; 0 is three-point bending."""
+    notches: tuple[Notch, ...] = ()
+    """Further notches, as in [{x = -40, depth = 8}]."""
+    holes: tuple[Circle, ...] = ()
+    """Holes, as in [{x = 10, y = 12, radius = 4}]."""
+    aggregates: tuple[Circle, ...] = ()
+    """Aggregates at given places, written like holes."""
+
+    @property
+    def all_notches(self) -> tuple[Notch, ...]:
+        """The one at midspan, if any, and the listed ones."""
+        return (Notch(x=0, depth=self.notch), *self.notches) if self.notch else self.notches
+
+    @property
+    def load_points(self) -> tuple[int, ...]:
+        """x of the loads, which share the force equally."""
+        return (-self.load_span // 2, self.load_span // 2) if self.load_span else (0,)
+
+
+class Aggregates(Section):
+    """Stiff grains that never damage, in weak interfaces; listed in [specimen], or drawn here."""
+
+    fraction: float = Field(0.0, ge=0, le=0.5)
+    """The share of the beam's area to fill with random aggregates."""
+    seed: int = Field(0, ge=0)
+    """The same seed gives the same aggregates."""
+    min_radius: float = Field(2.0, ge=1)
+    """The radii of random aggregates are uniform from this."""
+    max_radius: float = Field(5.0, ge=1)
+    """And up to this."""
+    stiffness: float = Field(3.0, ge=1, le=100)
+    """EA of a bond with both ends in one aggregate, over that of the others."""
+    interface_strength: float = Field(0.5, ge=0.05, le=1)
+    """eps_0 and eps_f of a bond that leaves an aggregate, over those of the others."""
 
 
 class Material(Section):
@@ -27,12 +84,18 @@ class Material(Section):
     softening_ratio: float = Field(10.0, ge=0.1, le=1000)
     """eps_f / eps_0. The larger it is, the more ductile the bonds."""
     strip_half_width: float = Field(2.0, ge=0.5)
-    """In full-no-ddz, only bonds with their midpoint this close to midspan can damage."""
+    """In full-no-ddz, only bonds with their midpoint this close to a notch can damage; in a
+    beam with no notch, this close to midspan."""
+    bond_law: Annotated[str, NAMES_A_FILE] = "exponential"
+    """Either "exponential" or a Python file with one subclass of lattice.BondLaw. The file is run."""
 
     @property
     def law(self) -> BondLaw:
         """The bond law of the lattice, of QC and of the calibration."""
-        return ExponentialSoftening(self.limit_strain, self.softening_ratio * self.limit_strain)
+        strains = self.limit_strain, self.softening_ratio * self.limit_strain
+        if self.bond_law.lower() == "exponential":
+            return ExponentialSoftening(*strains)
+        return load_law(self.bond_law, *strains)
 
 
 class Padding(Section):
@@ -68,9 +131,9 @@ class Quasicontinuum(Section):
     """The largest element of qc-coarse, as a share of the height."""
     fine_element: float = Field(0.0625, gt=0, le=1)
     """The largest element of qc-fine, as a share of the height."""
-    refine_threshold: float = Field(0.5, gt=0, lt=1)
+    refine_threshold: float = Field(0.8, gt=0, lt=1)
     """theta_r: refine where a stretched bond stores this share of its energy at the limit."""
-    coarsen_threshold: float = Field(0.05, ge=0, lt=1)
+    coarsen_threshold: float = Field(0.2, ge=0, lt=1)
     """theta_c: coarsen where every bond stores less than this share. 0 never coarsens."""
 
 
@@ -112,12 +175,13 @@ class Units(Section):
 
 
 class BendingCase(Case):
-    """A crack grows through a beam in three-point bending."""
+    """A crack grows through a beam in three-point or four-point bending."""
 
     study: Literal["bending"] = "bending"
     """Which study this is."""
     specimen: Specimen = Specimen()
     material: Material = Material()
+    aggregates: Aggregates = Aggregates()
     padding: Padding = Padding()
     loading: Loading = Loading()
     qc: Quasicontinuum = Quasicontinuum()
@@ -154,4 +218,6 @@ class BendingCase(Case):
                 f"qc.coarsen_threshold = {self.qc.coarsen_threshold:g} would undo each refinement: "
                 f"it must be less than qc.refine_threshold = {self.qc.refine_threshold:g}"
             )
+        for conflict in conflicts(self):
+            raise ValueError(conflict)
         return self

@@ -32,6 +32,21 @@ def _start(case: BendingCase, model: str, calibration: dict[str, Any], comm: Com
     return Bending(case, lattices.build_lattice(case, model, comm))
 
 
+def _unsupported(case: BendingCase, model: str) -> str | None:
+    """The continuum is a plain beam whose crack runs up midspan."""
+    specimen = case.specimen
+    features = {
+        "listed notches": specimen.notches,
+        "holes": specimen.holes,
+        "aggregates": specimen.aggregates or case.aggregates.fraction,
+        "four-point bending": specimen.load_span,
+    }
+    present = [name for name, value in features.items() if value]
+    if model.startswith("fe-") and present:
+        return f"it cannot represent {' or '.join(present)}"
+    return None
+
+
 STUDY = Study(
     models=MODELS,
     calibrate=calibrate,
@@ -40,5 +55,6 @@ STUDY = Study(
     start=_start,
     compare=compare,
     plot=plot,
+    unsupported=_unsupported,
     headline="peak_force",
 )

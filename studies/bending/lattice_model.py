@@ -7,6 +7,7 @@ import numpy as np
 from lattice.crack import Crack
 from lattice.discretisation import Discretisation, build_network
 from lattice.history import History
+from lattice.patch import BondPatches
 from solvers.arrays import Floats, Ints, State
 from solvers.dissipation import DissipationControl
 from solvers.parallel import assign, whole
@@ -39,7 +40,7 @@ class LatticeModel:
 
     def __init__(self, case: BendingCase, discretisation: Discretisation, comm: Comm) -> None:
         self.beam, self.law = discretisation.beam, case.material.law
-        self._settings, self._comm = case.solver, comm
+        self._case, self._comm = case, comm
         self._discretise(discretisation)
         zero, intact = self._vector(), History()
         unloaded = Equilibrium(zero, Response(0.0, 0.0, 0.0, 0.0), intact, intact, 0.0, zero, 0.0)
@@ -84,12 +85,12 @@ class LatticeModel:
         self.committed = self._factored = self.trial
 
     def opening(self) -> tuple[Floats, Floats]:
-        flanks = Crack.trace(self.beam, self.law, self.committed.history).flanks()
+        flanks = Crack.trace(self.beam, self.law, self.committed.history).flanks(self.beam)
         left, right = self._displacement(flanks.ravel())[:, 0].reshape(2, -1)
         return np.arange(self.beam.height + 1.0), right - left
 
     def fields(self) -> Fields:
-        bonds = self.network.ids
+        bonds = self.network.bonds.ids
         return self._lines(self.beam.ends(bonds), {"damage": self._damage(bonds)})
 
     def snapshot(self) -> State:
@@ -120,8 +121,10 @@ class LatticeModel:
     def _discretise(self, discretisation: Discretisation) -> None:
         self.discretisation = discretisation
         self.network = build_network(discretisation, self.law, History(), self._comm)
-        settings = self._settings
-        self.control = DissipationControl(self.network, settings.tolerance, settings.max_iterations)
+        settings = self._case.solver
+        self.control = DissipationControl(
+            self.network, BondPatches(self.network), settings.tolerance, settings.max_iterations
+        )
         #: The state whose Hessian the control holds.
         self._factored: Equilibrium | None = None
 
@@ -159,11 +162,12 @@ class LatticeModel:
         force, stored = self.control.solve(unknowns, force, increment)
         history = origin.merged(self.network.new_damage())
         lengths = np.linalg.norm(self.beam.vectors(history.ids), axis=1)
+        volumes = lengths * self.beam.material(history.ids)[1] ** 2
         response = self.committed.response._replace(
             force=force,
             deflection=unknowns.dot(self.network.load),
             stored=stored,
-            dissipated=float(lengths @ self.law.dissipation(history.kappa)),
+            dissipated=float(volumes @ self.law.dissipation(history.kappa)),
         )
         return Equilibrium(unknowns, response, history, origin, increment, self._vector(), 0.0)
 

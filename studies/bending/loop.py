@@ -84,6 +84,7 @@ class Bending:
             "energy_balance_error": progress.balance_error,
             "remeshing_energy": self._last.remeshing,
             "ending": progress.ending or None,
+            "warnings": [asdict(finding) for finding in getattr(self.model, "findings", [])],
         }
 
     def fields(self) -> Fields:

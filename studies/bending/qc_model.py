@@ -15,11 +15,13 @@ from solvers.runtime import Comm, Vec
 from studies.bending.case import BendingCase
 from studies.bending.lattice_model import LatticeModel
 from studies.bending.model import work
-from studies.study import Fields
+from studies.study import Fields, Finding
 
 #: The path on a new mesh is picked up at this share of the step. At none of it, a single bond
 #: with nothing left to dissipate would set the force.
 ONSET = 0.02
+#: A larger error of the stiffness is a finding.
+TOO_STIFF = 0.1
 
 
 class QCModel(LatticeModel):
@@ -30,13 +32,39 @@ class QCModel(LatticeModel):
 
     discretisation: ExtendedQC
 
-    def __init__(self, case: BendingCase, beam: Beam, element_size: float, comm: Comm) -> None:
+    def __init__(
+        self, case: BendingCase, beam: Beam, element_size: float, better: str, comm: Comm
+    ) -> None:
+        """`better` names the model to recommend if the mesh proves too coarse."""
         law = case.material.law
         crack = Crack.trace(beam, law, History()).straightened()
         super().__init__(case, ExtendedQC.coarsest(beam, element_size, crack), comm)
         self._criteria = BondCriteria(law, case.qc.refine_threshold, case.qc.coarsen_threshold)
         #: The committed state as it was measured, before any change of mesh.
         self._accepted = self.committed.response
+        self._element_size, self._better = element_size, better
+        #: By how much the first mesh is estimated to be too stiff.
+        self._locking = 0.0
+
+    @property
+    def findings(self) -> list[Finding]:
+        """What the model's own solution says against it."""
+        if self._locking <= TOO_STIFF:
+            return []
+        what = f"the mesh makes the beam about {self._locking:.0%} too stiff"
+        where = f"in its elements of {self._element_size:g} l0"
+        return [Finding(what, where, "the first load", self._better)]
+
+    def stiffness(self) -> float:
+        """Also estimates its error, which is of second order, from elements of half the size."""
+        stiffness, size = super().stiffness(), self._element_size
+        if size > 1:
+            half = max(size / 2, 1.0)
+            finer = ExtendedQC.coarsest(self.beam, half, self.discretisation.crack)
+            gain = stiffness - LatticeModel(self._case, finer, self._comm).stiffness()
+            error = gain * (size**2 - 1) / (size**2 - half**2)
+            self._locking = error / max(stiffness - error, error / 10)
+        return stiffness
 
     def load_to_damage(self) -> float:
         increment = super().load_to_damage()
@@ -86,6 +114,7 @@ class QCModel(LatticeModel):
         return super().snapshot() | {
             "split_cells": qc.tree.split.copy(),
             "crack_path": qc.crack.path.copy(),
+            "locking": np.array(self._locking),
             "crack_tip": np.array(qc.crack.tip),
         }
 
@@ -94,6 +123,7 @@ class QCModel(LatticeModel):
         crack = Crack(self.beam.grid, state["crack_path"], int(state["crack_tip"]))
         self._replace_mesh(ExtendedQC(self.beam, tree, crack))
         super().restore(state)
+        self._locking = float(state["locking"])
         self._accepted = self.committed.response
 
     def _better_mesh(self, *, coarsen: bool) -> ExtendedQC | None:

@@ -1,0 +1,82 @@
+"""Trees, meshes and sums that treat the two halves of a square lattice alike.
+
+Which way the checkerboard of a damage zone falls is decided by the slightest bias, and it moves
+the peak force by about 2%. So a discretisation of a symmetric beam must not lean to one side.
+"""
+
+from typing import Self
+
+import numpy as np
+from scipy.spatial import Delaunay
+
+from qc.mesh import Mesh
+from qc.summation import Sampling, central_rule
+from qc.tree import Tree
+from solvers.arrays import Ints, Mask
+from solvers.grid import Grid
+
+
+def mirrored(grid: Grid, sites: Ints) -> Ints:
+    """The sites on the other side of the middle column."""
+    return sites + grid.columns - 1 - 2 * (sites % grid.columns)
+
+
+class MirrorTree(Tree):
+    """A tree in which a site's cell is the one above it and away from the middle column."""
+
+    @classmethod
+    def coarsest(cls, grid: Grid, columns: list[int], rows: list[int], size: float) -> Self:
+        """`columns` are those from the middle one to the right; the left half mirrors them."""
+        half = Tree.coarsest(grid, columns, rows, size)
+        lines = tuple(
+            (np.concatenate([grid.columns - 1 - right[:0:-1], right]), along)
+            for right, along in half.lines
+        )
+        return cls(grid, lines, half.split)
+
+    def refined(self, sites: Ints, size: Ints | int = 1) -> Self:
+        sizes = np.broadcast_to(size, sites.shape)
+        middle = sites % self.grid.columns == self.grid.columns // 2
+        corners = np.concatenate([self._corner(sites), sites[middle] - 1])
+        return super().refined(corners, np.concatenate([sizes, sizes[middle]]))
+
+    def cell_size(self, sites: Ints) -> Ints:
+        return super().cell_size(self._corner(sites))
+
+    def _corner(self, sites: Ints) -> Ints:
+        column = sites % self.grid.columns
+        return sites - ((column > 0) & (column < self.grid.columns // 2))
+
+
+def mirror_mesh(grid: Grid, nodes: Ints) -> Mesh:
+    """A Delaunay mesh whose diagonals lean outwards. The middle column must be a mesh line."""
+    right = _right_half(grid, nodes)
+    left = mirrored(grid, _right_half(grid, np.sort(mirrored(grid, nodes))))[:, ::-1]
+    return Mesh(grid, nodes, np.searchsorted(nodes, np.concatenate([left, right])))
+
+
+def mirror_rule(mesh: Mesh, reach: float, exact: Mask) -> Sampling:
+    """The mean of the central rule and of its mirror image."""
+    grid = mesh.grid
+    images = mirrored(grid, mesh.nodes)
+    nodes = np.sort(images)
+    image = Mesh(grid, nodes, np.searchsorted(nodes, images)[mesh.triangles[:, ::-1]])
+    first, second = central_rule(mesh, reach, exact=exact), central_rule(image, reach, exact=exact)
+    both = np.concatenate([first.sites, mirrored(grid, second.sites)])
+    sites, index = np.unique(both, return_inverse=True)
+    return Sampling(sites, np.bincount(index, np.concatenate([first.weights, second.weights]) / 2))
+
+
+def _right_half(grid: Grid, nodes: Ints) -> Ints:
+    """Triangles of sites. Most are halves of unit cells, which Qhull need not be asked for."""
+    nodes = nodes[nodes % grid.columns >= grid.columns // 2]
+    corners = np.array([0, 1, grid.columns, grid.columns + 1])
+    cells = nodes[np.isin(nodes[:, None] + corners, nodes).all(axis=1)]
+    rest = nodes[~np.isin(nodes[:, None] - corners, cells).all(axis=1)]
+    coordinates = grid.coordinates(rest)
+    # The shear settles the ties between a rectangle's diagonals.
+    points = (coordinates - coordinates.mean(axis=0)) @ np.array([[1, 0], [1 / 128, 1]])
+    triangles = Delaunay(points).simplices
+    under_centroid = grid.number(*(coordinates[triangles].sum(axis=1) // 3).T)
+    halves = cells[:, None, None] + corners[[[0, 1, 2], [1, 3, 2]]]
+    return np.concatenate([rest[triangles[~np.isin(under_centroid, cells)]], halves.reshape(-1, 3)])

@@ -1,0 +1,107 @@
+"""Where the parts of a case's beam are, and whether they keep clear of each other."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations
+from math import hypot
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lattice.shapes import Box
+from solvers.arrays import Floats
+
+if TYPE_CHECKING:
+    from studies.bending.case import BendingCase
+
+#: The least distance between two parts, in l0: a thinner wall has no braced cell to stand on.
+CLEARANCE = 2
+
+
+def padding_boxes(case: BendingCase, *, notches: bool = False) -> tuple[Box, ...]:
+    """The padding at the two supports and under the loads; then, if asked, the notches."""
+    specimen, padding = case.specimen, case.padding
+    length, height, middle = specimen.length, specimen.height, specimen.length // 2
+    reach = padding.load_width // 2
+    cuts = specimen.all_notches if notches else ()
+    return (
+        Box(0, padding.support_width, 0, padding.support_height),
+        Box(length - padding.support_width, length, 0, padding.support_height),
+        *(
+            Box(middle + x - reach, middle + x + reach, height - padding.load_depth, height)
+            for x in specimen.load_points
+        ),
+        *(Box(middle + cut.x, middle + cut.x + 1, 0, cut.depth) for cut in cuts),
+    )
+
+
+def distance_to_box(box: Box, i: Floats | float, j: Floats | float) -> Floats:
+    """From points (i, j), in l0."""
+    return np.hypot(i - np.clip(i, box.left, box.right), j - np.clip(j, box.bottom, box.top))
+
+
+def conflicts(case: BendingCase) -> Iterator[str]:
+    """What is wrong with the places of the loads, notches, holes and aggregates."""
+    yield from _loads_and_notches(case)
+    yield from _circles(case)
+
+
+def _loads_and_notches(case: BendingCase) -> Iterator[str]:
+    specimen, padding = case.specimen, case.padding
+    free = specimen.length // 2 - padding.support_width
+    narrowest, widest = padding.load_width + 2, 2 * free - padding.load_width - 4
+    if specimen.load_span and not narrowest <= specimen.load_span <= widest:
+        yield (
+            f"specimen.load_span = {specimen.load_span} leaves no room for the padding: it must "
+            f"be 0, or from {narrowest} to {widest}"
+        )
+    deepest = specimen.height - padding.load_depth - CLEARANCE
+    for cut in specimen.notches:
+        if cut.depth > deepest:
+            yield (
+                f"specimen.notches has depth = {cut.depth}, which leaves nothing to crack in a "
+                f"beam with specimen.height = {specimen.height}: it must be at most {deepest}"
+            )
+        if not CLEARANCE - free <= cut.x < free - CLEARANCE:
+            yield (
+                f"specimen.notches has x = {cut.x}, which is not between the supports' padding: "
+                f"it must be from {CLEARANCE - free} to {free - CLEARANCE - 1}"
+            )
+    for first, second in combinations(specimen.all_notches, 2):
+        if abs(first.x - second.x) <= CLEARANCE:
+            yield (
+                f"specimen.notches has x = {second.x}, too close to the notch at x = {first.x}: "
+                f"they must be more than {CLEARANCE} apart"
+            )
+
+
+def _circles(case: BendingCase) -> Iterator[str]:
+    specimen, mix = case.specimen, case.aggregates
+    if mix.min_radius > mix.max_radius:
+        yield (
+            f"aggregates.min_radius = {mix.min_radius:g} must be at most "
+            f"aggregates.max_radius = {mix.max_radius:g}"
+        )
+    largest = min(specimen.length, specimen.height) / 2 - CLEARANCE
+    if mix.fraction and mix.max_radius > largest:
+        yield (
+            f"aggregates.max_radius = {mix.max_radius:g} does not fit in the beam: it must be at "
+            f"most {largest:g}"
+        )
+    named = [
+        (f"specimen.{key} at x = {circle.x:g}, y = {circle.y:g}", circle)
+        for key in ("holes", "aggregates")
+        for circle in getattr(specimen, key)
+    ]
+    boxes, middle = padding_boxes(case, notches=True), specimen.length / 2
+    apart = f"it must stay {CLEARANCE} spacings away"
+    for name, circle in named:
+        room = circle.radius + CLEARANCE
+        if abs(circle.x) + room > middle or not room <= circle.y <= specimen.height - room:
+            yield f"{name} with radius = {circle.radius:g} reaches the edge of the beam: {apart}"
+        if any(distance_to_box(box, middle + circle.x, circle.y) < room for box in boxes):
+            yield f"{name} with radius = {circle.radius:g} reaches a notch or padding: {apart}"
+    for (name, first), (other, second) in combinations(named, 2):
+        if hypot(first.x - second.x, first.y - second.y) < first.radius + second.radius + CLEARANCE:
+            yield f"{other} reaches {name}: {apart}"
