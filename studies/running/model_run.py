@@ -79,10 +79,19 @@ class ModelRun:
             study = catalogue.study(self._case.study)
             simulation = study.start(self._case, self._name, calibration, self._comm)
         if checkpoint:
-            simulation.restore(checkpoint.state)
+            self._restore(simulation, checkpoint)
         else:
             self._entry |= simulation.summary()
         return simulation
+
+    def _restore(self, simulation: Simulation, checkpoint: Checkpoint) -> None:
+        try:
+            simulation.restore(checkpoint.state)
+        except (KeyError, ValueError) as error:
+            raise SolveError(
+                f"its checkpoint does not fit this model ({describe(error)}). Delete "
+                f"{self._folder.path / layout.CHECKPOINT}: --resume then starts it again"
+            ) from error
 
     def _advance(self, simulation: Simulation) -> None:
         with self._charged():

@@ -154,3 +154,14 @@ def test_checkpoints_are_as_frequent_as_five_percent_allow(monkeypatch, step, co
             allowance.charge(cost)
     assert taken >= fewest
     assert taken * cost < 0.05 * now
+
+
+def test_a_checkpoint_of_another_model_fails_that_model_alone(interrupted):
+    path = Path("out/exact/checkpoint.npz")
+    with np.load(path) as arrays:
+        header = arrays["header"]
+    np.savez(path, header=header)
+    results = studies.run("toy.toml", out="out", resume=True)
+    assert "its checkpoint does not fit this model" in results.failed["exact"]
+    assert len(results["exact"].history["step"]) == 3
+    assert results["rough"].complete
