@@ -3,22 +3,31 @@
     python benchmarks/memory_per_rank.py [--ranks 1,2,4] [--scale 1]
 
 Each run takes its first steps through the runner, frames and checkpoints included. What a rank
-holds once its libraries are loaded is left out. `--scale 2` gives the paper's specimens.
+holds after a tiny specimen, which is its libraries and compiled code, is left out.
+`--scale 2` gives the paper's specimens.
 """
 
 import argparse
-import contextlib
 import json
 import resource
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import psutil
 
+import studies
+from solvers.interrupts import stop_requested
+from solvers.runtime import MPI
+from studies import catalogue
+from studies.running.progress import Progress
+
 STEPS = 3
+_WARM_UP = 0.125
 
 
 def specimen(study: str, scale: float) -> dict[str, Any]:
@@ -31,28 +40,24 @@ def specimen(study: str, scale: float) -> dict[str, Any]:
 
 def measure(study: str, scale: float, folder: str) -> None:
     """On each rank: run `STEPS` steps of `full`, and print the bytes that this added."""
-    import pyvista  # noqa: F401  (rank 0 would load it for the first frame)
-
-    import studies
-    from solvers.interrupts import stop_requested
-    from solvers.runtime import MPI
-    from studies import catalogue
-    from studies.running.progress import Progress
 
     def stop_in_time(_display: Progress, text: str) -> None:
         if text.startswith(f"full: step {STEPS - 1},"):
             stop_requested.set()
 
-    Progress.update = stop_in_time
-    estimate = catalogue.study(study).memory(studies.load_case(specimen(study, scale)), "full")
+    def first_steps(case: dict[str, Any], out: Path) -> None:
+        with mock.patch.object(Progress, "update", stop_in_time), suppress(KeyboardInterrupt):
+            studies.run(case, models="full", out=out, progress=False)
+
+    first_steps(specimen(study, _WARM_UP), Path(folder, "small"))
     loaded = psutil.Process().memory_info().rss
-    with contextlib.suppress(KeyboardInterrupt):
-        studies.run(specimen(study, scale), models="full", out=folder, progress=False)
+    first_steps(specimen(study, scale), Path(folder, "large"))
     peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     added = MPI.COMM_WORLD.gather(peak - loaded)
     if MPI.COMM_WORLD.rank == 0:
-        dofs = studies.load_results(folder)["full"].summary["dofs_max"]
-        print(json.dumps([dofs, estimate, added]))
+        results = studies.load_results(Path(folder, "large"))
+        estimate = catalogue.study(study).memory(results.case, "full")
+        print(json.dumps([results["full"].summary["dofs_max"], estimate, added]))
 
 
 def main() -> None:
