@@ -49,6 +49,10 @@ class Beam:
         loads = self.height * self.grid.columns + np.array(self.load_columns)
         return np.array([0, self.length, *loads])
 
+    @property
+    def load_padding(self) -> list[Box]:
+        return [box for box in self.padding if box.top == self.height]
+
     def bonds_from(self, sites: Ints) -> Ints:
         """The bonds whose first end is among `sites`, in their order."""
         i, j = self.grid.indices(sites[:, None])

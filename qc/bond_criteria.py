@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lattice.assembly import distinct
 from lattice.crack import Crack
 from lattice.history import History
 from lattice.law import BondLaw
@@ -25,6 +26,9 @@ MARGIN = 0.1
 WORTH_COARSENING = 0.7
 #: Larger triangles are only halved: their strain says too little of where in them it is high.
 LARGEST_AREA = 32
+#: Linear triangles are too stiff in bending, which would raise the peak force by about 1%. So
+#: where bonds are compressed as much, elements shrink to this share of the height.
+COMPRESSED_ELEMENT = 1 / 32
 
 
 @dataclass(frozen=True)
@@ -43,38 +47,45 @@ class BondCriteria:
         On a mesh that will do, only bonds that stand for themselves alone can damage.
         """
         limit = self.law.limit_strain
-        kappa, breakable = history.of(qc.bonds, limit), np.isfinite(qc.strength)
+        breakable = np.isfinite(qc.strength)
         strain = strain / np.where(breakable, qc.strength, 1)
-        energy = np.where(strain > 0, self.law.secant(kappa), 1) * (strain / limit) ** 2
+        kappa, secant = history.of(qc.bonds, limit), np.ones(len(strain))
+        weakened = np.flatnonzero((kappa > limit) & (strain > 0))
+        secant[weakened] = self.law.secant(kappa[weakened])
+        energy = secant * (strain / limit) ** 2
         # A weak bond damages further at a low energy, which only a bond of the crack may do
         # between interpolated sites.
-        usage = np.where(qc.crack.severs(qc.ends), 0, (strain / kappa) ** 2)
+        usage = np.where(qc.severed, 0, (strain / kappa) ** 2)
         exposed = (strain > 0) & ~qc.resolved & breakable
         urgency = np.where(exposed, np.maximum(energy, usage), 0) / self.refine_threshold
-        must_refine = urgency.max() >= 1
 
         crack = Crack.trace(qc.beam, self.law, history).straightened()
         tree = qc.tree
         if coarsen:
+            busy = energy > self.coarsen_threshold
             # Smeared over an element, an open side crack would load the bonds around it.
-            gaping = (strain > limit) & ~crack.severs(qc.ends)
-            tree = _coarsened(qc, (energy > self.coarsen_threshold) | gaping)
-        if must_refine:
-            tree = _refined(qc, tree, np.unique(qc.ends[:, urgency >= LOOK_AHEAD]))
+            gaping = np.flatnonzero((strain > limit) & ~busy)
+            busy[gaping] = ~crack.severs(qc.ends[:, gaping])
+            tree = _coarsened(qc, busy)
+        if urgency.max() >= 1:
+            tree = _refined(qc, tree, distinct(qc.ends[:, urgency >= LOOK_AHEAD]))
+            pressed = (strain < 0) & ~qc.resolved & (energy >= LOOK_AHEAD * self.refine_threshold)
+            size = max(2, int(COMPRESSED_ELEMENT * qc.beam.height))
+            tree = tree.refined(distinct(qc.ends[:, pressed]), size)
         if tree is qc.tree:
             return None
         # An element that holds any padding is nearly rigid, which would stiffen the very
         # section that cracks.
-        padding = np.concatenate([box.sites(qc.beam.grid) for box in qc.beam.padding[2:]])
+        padding = np.concatenate([box.sites(qc.beam.grid) for box in qc.beam.load_padding])
         return ExtendedQC(qc.beam, tree.refined(padding), crack)
 
 
 def _coarsened(qc: ExtendedQC, busy: Mask) -> MirrorTree:
     """The coarsest tree in which the `busy` bonds keep their cells, if that saves enough."""
     most = WORTH_COARSENING * len(qc.mesh.nodes)
-    if np.count_nonzero(busy & qc.resolved) / 4 > most:
+    sites = distinct(qc.ends[:, busy])
+    if np.count_nonzero(np.isin(sites, qc.mesh.nodes)) > most:
         return qc.tree
-    sites = np.unique(qc.ends[:, busy])
     tree = replace(qc.tree, split=qc.tree.split[:0]).refined(sites, qc.tree.cell_size(sites))
     return tree if len(tree.repatoms()) <= most else qc.tree
 

@@ -50,6 +50,8 @@ class ExtendedQC:
         sampled = self.sampling.sites[places] == self.ends
         self.weights = (self.sampling.weights[places] * sampled).mean(axis=0)
         self.strength = beam.material(self.bonds)[1]
+        #: Whether each crosses the open part of the crack.
+        self.severed = crack.severs(self.ends)
         interpolated = ~np.isin(self.ends, self.mesh.nodes)
         #: Whether both ends of each are nodes.
         self.resolved = ~interpolated.any(axis=0)

@@ -31,11 +31,18 @@ class Descent:
         self.trial = self.model.evaluate(unknowns, dissipation, self._gradient)
         self.hessian.update()
 
-    def iterate(self, negligible: float, preconditioner: Operator, *, final: bool = True) -> bool:
+    def iterate(
+        self,
+        negligible: float,
+        preconditioner: Operator,
+        *,
+        final: bool = True,
+        certify: bool = True,
+    ) -> bool:
         """Take one step, or return True if the state is a certified minimum and may be `final`.
 
         A minimum is where a step would gain a `negligible` energy and the Hessian is positive
-        definite.
+        definite. Unless asked to `certify`, the first is enough.
         """
         self.iterations += 1
         hessian = self.hessian
@@ -44,7 +51,7 @@ class Descent:
         residual.axpy(-self.force, self.model.load)
         direction = newton_direction(hessian.multiply, preconditioner, residual, negligible, STALE)
         if -residual.dot(direction.step) <= negligible and final:
-            if hessian.factorise():
+            if not certify or hessian.factorise():
                 return True
             direction = self._leave_saddle(residual)
             hessian.refresh(concave=True)

@@ -43,10 +43,13 @@ class DissipationControl:
         self.descent.hessian.solve(load, displacement)
         return displacement
 
-    def solve(self, unknowns: Vec, force: float, dissipation: float) -> tuple[float, float]:
+    def solve(
+        self, unknowns: Vec, force: float, dissipation: float, *, certify: bool = True
+    ) -> tuple[float, float]:
         """Move `unknowns` from a guess to a certified minimum; return its force and energy.
 
-        With no dissipation, that is the state in which damage is about to grow.
+        With no dissipation, that is the state in which damage is about to grow. A state that is only a
+        guess for another may do without the factorisation that would `certify` it.
         """
         descent, guess = self.descent, force
         descent.start(unknowns, force, dissipation)
@@ -66,7 +69,7 @@ class DissipationControl:
             if rescale or self._local:
                 descent.start(unknowns, force, dissipation)
             lawful = abs(descent.trial.scale - 1) <= SCALE_TOLERANCE
-            if descent.iterate(negligible, self._precondition, final=lawful):
+            if descent.iterate(negligible, self._precondition, final=lawful, certify=certify):
                 return force, descent.trial.stored
         raise self._exhausted(force)
 

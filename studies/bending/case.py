@@ -84,8 +84,8 @@ class Material(Section):
     softening_ratio: float = Field(10.0, ge=0.1, le=1000)
     """eps_f / eps_0. The larger it is, the more ductile the bonds."""
     strip_half_width: float = Field(2.0, ge=0.5)
-    """In full-no-ddz, only bonds with their midpoint this close to a notch can damage; in a
-    beam with no notch, this close to midspan."""
+    """In full-no-ddz, only bonds with their midpoint this close to a notch can damage;
+    in a beam with no notch, this close to midspan."""
     bond_law: Annotated[str, NAMES_A_FILE] = "exponential"
     """Either "exponential" or a Python file with one subclass of lattice.BondLaw. The file is run."""
 
@@ -118,7 +118,7 @@ class Loading(Section):
 
     stop_fraction: float = Field(0.1, gt=0, lt=1)
     """The run ends when the force has fallen to this share of its peak."""
-    step: float = Field(0.02, ge=0.001, le=0.1)
+    step: float = Field(0.04, ge=0.001, le=0.1)
     """The change of force or deflection to aim at in a step, as a share of its largest value."""
     max_steps: int = Field(5000, ge=1)
     """A run that needs more steps is an error."""

@@ -154,12 +154,18 @@ class LatticeModel:
         return unknowns, start.response.force + reach * start.rise
 
     def _settle(
-        self, unknowns: Vec, force: float, origin: History, increment: float
+        self,
+        unknowns: Vec,
+        force: float,
+        origin: History,
+        increment: float,
+        *,
+        certify: bool = True,
     ) -> Equilibrium:
         """The equilibrium near a guess in which the damage has grown by `increment`."""
         self._factored = None
         self.network.remember(origin)
-        force, stored = self.control.solve(unknowns, force, increment)
+        force, stored = self.control.solve(unknowns, force, increment, certify=certify)
         history = origin.merged(self.network.new_damage())
         lengths = np.linalg.norm(self.beam.vectors(history.ids), axis=1)
         volumes = lengths * self.beam.material(history.ids)[1] ** 2

@@ -13,8 +13,9 @@ from studies.study import Fields, Step
 
 #: A rejected increment is divided by this, at most `MAX_ATTEMPTS` times.
 SHRINK = 3
-PEAK = 10
 MAX_ATTEMPTS = 12
+#: The share of the peak force that a step over the peak may miss.
+PEAK_TOLERANCE = 0.002
 #: A step that is still too large after this many attempts is a jump along an elastic line,
 #: from bonds that are spent to others that have yet to reach their limit.
 JUMP = 4
@@ -140,10 +141,7 @@ class Bending:
         if self._change(response) > 2:
             return "the step was too large"
         missed = progress.slope * increment / progress.peak_force
-        if (
-            response.force < last.force == progress.peak_force
-            and missed > self.case.loading.step / PEAK
-        ):
+        if response.force < last.force == progress.peak_force and missed > PEAK_TOLERANCE:
             return "the peak was overshot"
         return None
 
@@ -154,7 +152,9 @@ class Bending:
         excess = max(self._change(response), 2 * self._imbalance(response), 1 / growth)
         progress.increment = increment / min(excess, SHRINK)
         if progress.slope < 0:  # all models should end at the same share of their peak
-            goal = (loading.stop_fraction - loading.step / 10) * progress.peak_force
+            goal = (
+                loading.stop_fraction - min(loading.step, loading.stop_fraction) / 10
+            ) * progress.peak_force
             progress.increment = min(progress.increment, (goal - response.force) / progress.slope)
 
     def _accept(self, response: Response) -> Step:

@@ -75,7 +75,7 @@ class QCModel(LatticeModel):
 
     def attempt(self, increment: float) -> None:
         self.network.stretch(self._guess(increment)[0])
-        if better := self._better_mesh(coarsen=True):
+        if better := self._better_mesh(coarsen=self.committed.rise < 0):
             self._remesh(better, increment)
         super().attempt(increment)
         while better := self._better_mesh(coarsen=False):
@@ -155,6 +155,6 @@ class QCModel(LatticeModel):
         state = self.committed
         self._precondition(state)
         guess = state.unknowns.copy(), state.response.force
-        onset = self._settle(*guess, state.history, ONSET * increment)
+        onset = self._settle(*guess, state.history, ONSET * increment, certify=False)
         self.committed = replace(state, unknowns=onset.unknowns, response=onset.response)
         self._factored = self.committed
