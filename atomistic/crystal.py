@@ -57,12 +57,11 @@ class Bicrystal:
         return Atoms(numbers=np.zeros(len(sites)), positions=positions, tags=self.phases(sites))
 
     def smallest_triangles(self, sites: Ints) -> Ints:
-        """The triangles (n, 3) above and below the bond from each site to the one on its right."""
+        """Anticlockwise triangles (n, 3) on either side of each site's bond to the right."""
         shell = self.grid.neighbours(sites, 1.2 * self.spacing)
         # The shell runs left, lower left, upper left, lower right, upper right, right.
-        triangles = np.stack(
-            [np.column_stack([sites, shell[:, 5], shell[:, k]]) for k in (3, 4)], 1
-        )
+        below, above = (np.column_stack([sites, shell[:, pair]]) for pair in ([3, 5], [5, 4]))
+        triangles = np.stack([below, above], axis=1)
         return triangles[(triangles >= 0).all(axis=-1)]
 
     def relative_stiffness(self, sites: Ints) -> Floats:

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 
+import numba
 import numpy as np
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
 
 from atomistic.clusters import nearest_neighbours
-from solvers.arrays import Floats, Ints
+from solvers.arrays import Floats, Ints, Mask
 from solvers.grid import Grid
 
 
@@ -20,27 +23,46 @@ def crossings(x: Floats, slip: Floats) -> Floats:
     return np.sort(x[segment] + fraction * (x[segment + 1] - x[segment]))
 
 
-def dislocated(grid: Grid, triangles: Ints, displacements: Floats) -> tuple[Ints, Floats]:
-    """The triangles that hold a dislocation, and its Burgers vector up to the sign.
+def find_cores(
+    grid: Grid, sites: Ints, triangles: Ints, displacements: Floats
+) -> tuple[Floats, Floats]:
+    """The centre (n, 2) of each triangle that holds a dislocation, and its Burgers vector.
 
     The slip along a side is the lattice vector nearest to its ends' relative displacement.
-    Around a dislocation it does not close. `triangles` index `displacements`.
+    Around a dislocation it does not close. `triangles` index `sites` and `displacements`.
     """
-    reach = grid.spacing[0] / 2
-    x, y = displacements.T
-    # Cheap, and true of any triangle with a side that has slipped.
-    suspect = np.zeros(len(triangles), dtype=bool)
-    for corner in (1, 2):
-        for component in (x, y):
-            suspect |= abs(component[triangles[:, corner]] - component[triangles[:, 0]]) > reach / 3
-    corners = displacements[triangles[suspect]]
+    suspects = triangles[_stretched(triangles, displacements, grid.spacing[0] / 6)]
+    corners = displacements[suspects]
     sides = np.roll(corners, -1, axis=1) - corners
     basis = np.array([[grid.period, 0], [grid.shift, 1]]) * grid.unit
     cell = np.floor(sides @ np.linalg.inv(basis))[..., None, :] + [[0, 0], [0, 1], [1, 0], [1, 1]]
     nearest = np.linalg.norm(cell @ basis - sides[..., None, :], axis=-1).argmin(axis=-1)
-    slip = np.take_along_axis(cell, nearest[..., None, None], axis=-2)
-    gap = slip.sum(axis=(1, 2))
-    return triangles[suspect][gap.any(axis=1)], gap[gap.any(axis=1)] @ basis
+    gap = np.take_along_axis(cell, nearest[..., None, None], axis=-2).sum(axis=(1, 2))
+    found = gap.any(axis=1)
+    return grid.positions(sites[suspects[found]]).mean(axis=1), gap[found] @ basis
+
+
+@numba.njit(cache=True)
+def _stretched(triangles: Ints, displacements: Floats, limit: float) -> Mask:
+    """A cheap test that any triangle passes if a side of it has slipped."""
+    stretched = np.zeros(len(triangles), dtype=np.bool_)
+    for n, (first, second, third) in enumerate(triangles):
+        for axis in range(2):
+            origin = displacements[first, axis]
+            apart = max(
+                abs(displacements[second, axis] - origin), abs(displacements[third, axis] - origin)
+            )
+            stretched[n] |= apart > limit
+    return stretched
+
+
+def merge_cores(positions: Floats, burgers: Floats, radius: float) -> tuple[Floats, Floats]:
+    """Join cores within `radius` of each other, and drop those whose Burgers vectors cancel."""
+    count, group = connected_components(cdist(positions, positions) < radius, directed=False)
+    members = group == np.arange(count)[:, None]
+    total = members @ burgers
+    left = np.linalg.norm(total, axis=1) > 1e-9
+    return (members @ positions / members.sum(axis=1, keepdims=True))[left], total[left]
 
 
 def local_disregistry(grid: Grid, sites: Ints, displacement: Callable[[Ints], Floats]) -> Floats:

@@ -28,7 +28,7 @@ class Discretisation:
 
     #: The free atoms that have unknowns, as sorted site numbers.
     nodes: Ints
-    #: Phi (sites, nodes), with empty rows for prescribed atoms.
+    #: Phi (sites, nodes).
     interpolation: Callable[[Ints], sparse.csr_array]
     sampled: Ints
     weights: Floats
@@ -61,11 +61,16 @@ class CrystalEnergy:
     """
 
     def __init__(
-        self, crystal: Bicrystal, discretisation: Discretisation, loading: Field, comm: Comm
+        self,
+        crystal: Bicrystal,
+        discretisation: Discretisation,
+        loading: Field,
+        comm: Comm,
+        halo: float = BLOCK_HALO,
     ) -> None:
         self.crystal, self.discretisation, self.comm = crystal, discretisation, comm
         self._loading, self._load = loading, 0.0
-        self._halos = np.array([BLOCK_HALO, COPY_HALO])
+        self._halos = np.array([halo, COPY_HALO])
         #: The nodes whose unknowns this rank owns.
         self.owned = discretisation.nodes[parallel.share(len(discretisation.nodes), comm)]
         sites, weights = discretisation.sampled, discretisation.weights

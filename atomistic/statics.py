@@ -5,13 +5,16 @@ from collections.abc import Callable
 import numpy as np
 
 from atomistic.crystal import Bicrystal
-from atomistic.defects import dislocated
+from atomistic.defects import find_cores, merge_cores
 from atomistic.energy import CrystalEnergy, Discretisation, Field
 from atomistic.stiffness import elastic_stiffness
 from solvers import parallel
 from solvers.arrays import Floats, Ints, State
 from solvers.minimise import Limits, Minimiser, cholesky
 from solvers.runtime import KSP, Comm, PETSc
+
+#: Slip that fails to close in several triangles within this many spacings is one core.
+CORE_SIZE = 2.5
 
 
 class Statics:
@@ -26,7 +29,7 @@ class Statics:
         comm: Comm,
     ) -> None:
         self.crystal, self.comm, self.load = crystal, comm, 0.0
-        self._loading, self._limits = loading, limits
+        self.loading, self.limits = loading, limits
         self._discretise(discretisation)
 
     @property
@@ -43,7 +46,7 @@ class Statics:
         """Add `field(current x, reference y)` at the free nodes."""
         points = self.crystal.grid.positions(self.functional.owned)
         values = self.unknowns.array.reshape(-1, self.crystal.components)
-        x = points[:, 0] + values[:, 0] + self.load * self._loading(points)[:, 0]
+        x = points[:, 0] + values[:, 0] + self.load * self.loading(points)[:, 0]
         values += field(x, points[:, 1])
 
     def relax(self, abandon: Callable[[], bool] | None = None) -> bool:
@@ -65,7 +68,7 @@ class Statics:
         """A function from sites to their present displacement, which is not collective."""
         values, load, grid = self.nodal_values(), self.load, self.crystal.grid
         phi = self.functional.discretisation.interpolation
-        return lambda sites: phi(sites) @ values + load * self._loading(grid.positions(sites))
+        return lambda sites: phi(sites) @ values + load * self.loading(grid.positions(sites))
 
     def displacement(self, sites: Ints) -> Floats:
         """The present displacement of a few sites, the same ones on every rank."""
@@ -76,15 +79,15 @@ class Statics:
         values = self.unknowns.array_r.reshape(-1, components)[phi.col[here] - mine.start]
         moved = np.zeros((len(sites), components))
         np.add.at(moved, phi.row[here], phi.data[here, None] * values)
-        loaded = self.load * self._loading(self.crystal.grid.positions(sites))
+        loaded = self.load * self.loading(self.crystal.grid.positions(sites))
         return self.comm.allreduce(moved) + loaded
 
     def dislocations(self) -> tuple[Floats, Floats]:
-        """Reference positions (n, 2) of all cores, on whichever plane, and +- their b."""
+        """Reference positions (n, 2) of all cores, on whichever plane, and their b."""
         grid, nodes = self.crystal.grid, self.functional.discretisation.nodes
-        cores, burgers = dislocated(grid, self._resolved, self.nodal_values())
-        positions = grid.positions(nodes[cores]).mean(axis=1)
-        return parallel.concatenate(positions, self.comm), parallel.concatenate(burgers, self.comm)
+        cores = find_cores(grid, nodes, self._resolved, self.nodal_values())
+        positions, burgers = (parallel.concatenate(part, self.comm) for part in cores)
+        return merge_cores(positions, burgers, CORE_SIZE * self.crystal.spacing)
 
     def snapshot(self) -> State:
         """The state, whole on every rank."""
@@ -97,13 +100,13 @@ class Statics:
 
     def _discretise(self, discretisation: Discretisation) -> None:
         """Start from zero unknowns over this discretisation."""
-        self.functional = CrystalEnergy(self.crystal, discretisation, self._loading, self.comm)
+        self.functional = CrystalEnergy(self.crystal, discretisation, self.loading, self.comm)
         self.functional.set_load(self.load)
         self.unknowns = self.functional.create_unknowns()
         nodes, triangles = discretisation.nodes, discretisation.triangles(self.comm)
         stiffness = elastic_stiffness(self.crystal, nodes, triangles, self.comm)
         self.minimiser = Minimiser(
-            self.functional, self.unknowns, stiffness, self._limits, self._invert
+            self.functional, self.unknowns, stiffness, self.limits, self._invert
         )
         smallest = self.crystal.smallest_triangles(self.functional.owned)
         self._resolved = np.searchsorted(nodes, smallest[np.isin(smallest, nodes).all(axis=1)])

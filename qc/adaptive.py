@@ -7,18 +7,19 @@ import numpy as np
 
 from atomistic.crystal import Bicrystal
 from atomistic.energy import Field
-from qc.crystal import QuasiCrystal, discretise
+from qc.crystal import QuasiCrystal
+from qc.discretisation import discretise
 from qc.mesh import Mesh
 from qc.tree import Tree
-from solvers.arrays import State
+from solvers.arrays import Floats, State
 from solvers.minimise import Limits
 from solvers.runtime import Comm
 
 #: A core that comes within LOOKOUT spacings of an element, along its glide line, gets a resolved
 #: lane of this length and half width. The indicator alone would do the same in many more solves.
 LOOKOUT, LANE_LENGTH, LANE_HALF_WIDTH = 10, 40, 3.5
-#: Once the mesh has to change, elements at this share of the threshold are refined as well.
-NEARLY = 0.7
+#: A new mesh aims at this share of the threshold, so that it lasts while the cores creep.
+AIM = 0.9
 
 
 class AdaptiveQuasiCrystal(QuasiCrystal):
@@ -33,28 +34,22 @@ class AdaptiveQuasiCrystal(QuasiCrystal):
         limits: Limits,
         comm: Comm,
     ) -> None:
-        self._threshold = threshold
+        self._threshold, self._initial = threshold, tree
         super().__init__(crystal, tree, loading, limits, comm)
 
     def relax(self, abandon: Callable[[], bool] | None = None) -> bool:
-        finer, abandoned = self.tree, False
-
-        def pause() -> bool:
-            nonlocal finer, abandoned
-            abandoned = abandon is not None and abandon()
-            finer = with_lanes(self.tree, *self.dislocations())
-            return abandoned or finer is not self.tree
-
-        while True:
-            if super().relax(pause):
-                finer = self._under_threshold()
-                if len(finer.split) == len(self.tree.split):
-                    return True
-            elif abandoned:
-                return False
-            coarse, values = self.functional.discretisation, self.nodal_values()
-            self._remesh(finer)
-            self.unknowns.array[:] = (coarse.interpolation(self.functional.owned) @ values).ravel()
+        coarsen = True
+        while super().relax(abandon):
+            tree = with_lanes(self.tree, *self.dislocations())
+            if tree is self.tree:
+                # Coarsening only once rules out a cycle of meshes.
+                tree, coarsen = self._fitted(coarsen), False
+            if tree is self.tree:
+                return True
+            before, values = self.functional.discretisation, self.nodal_values()
+            self._remesh(tree)
+            self.unknowns.array[:] = (before.interpolation(self.functional.owned) @ values).ravel()
+        return False
 
     def snapshot(self) -> State:
         return super().snapshot() | {"split_cells": self.tree.split}
@@ -64,23 +59,32 @@ class AdaptiveQuasiCrystal(QuasiCrystal):
             self._remesh(replace(self.tree, split=state["split_cells"]))
         super().restore(state)
 
-    def _under_threshold(self) -> Tree:
-        """The indicator falls in proportion to the element's size, which says how far to refine."""
-        mesh, excess = self.mesh, self.indicator() / self._threshold
-        coarse = np.flatnonzero((excess > NEARLY) & (mesh.areas > 0.5))
-        cells = mesh.grid.centres(mesh.nodes[mesh.triangles[coarse]])
+    def _outgrown(self, cores: Floats, burgers: Floats) -> bool:
+        return with_lanes(self.tree, cores, burgers) is not self.tree
+
+    def _fitted(self, coarsen: bool) -> Tree:
+        """The present tree if it is fine enough, else one in which that is expected.
+
+        The indicator grows in proportion to an element's size, which says how large it may be.
+        """
+        mesh, grid, excess = self.mesh, self.mesh.grid, self.indicator() / self._threshold
+        cells = grid.centres(mesh.nodes[mesh.triangles])
         size = self.tree.cell_size(cells)
-        if not ((excess[coarse] > 1) & (size > 1)).any():
+        if not ((excess > 1) & (size > 1)).any():
             return self.tree
-        wanted = np.minimum(size / excess[coarse], size - 1)
-        return self.tree.refined(cells, np.maximum(wanted, 1).astype(np.int64))
+        allowed = (AIM * size / np.maximum(excess, 1e-6)).clip(1)
+        tree = self._initial if coarsen else self.tree
+        slipped = np.unique(mesh.nodes[mesh.triangles[self.slipped()]])
+        around_slip = np.setdiff1d(grid.neighbours(slipped, self.crystal.potential.cutoff), -1)
+        sizes = np.concatenate([allowed, np.ones(len(around_slip))])
+        return tree.refined(np.concatenate([cells, around_slip]), sizes.astype(np.int64))
 
     def _remesh(self, tree: Tree) -> None:
         self.tree, self.mesh = tree, Mesh(tree.grid, tree.repatoms())
         self._discretise(discretise(self.crystal, self.mesh))
 
 
-def with_lanes(tree: Tree, cores: np.ndarray, burgers: np.ndarray) -> Tree:
+def with_lanes(tree: Tree, cores: Floats, burgers: Floats) -> Tree:
     """Resolve the way ahead of edge dislocations that near an element; else return `tree`."""
     grid = tree.grid
     steps = grid.spacing[0] * burgers / np.linalg.norm(burgers, axis=1, keepdims=True)

@@ -4,22 +4,28 @@ import numpy as np
 from scipy import sparse
 
 from qc.mesh import Mesh
-from solvers.arrays import Floats, Ints
+from solvers.arrays import Floats, Ints, Mask
 
 #: A fully resolved triangle with a larger displacement gradient has slipped.
 SLIPPED = 0.25
 
 
-def zienkiewicz_zhu(mesh: Mesh, displacements: Floats, zones: Ints) -> Floats:
+def slipped(mesh: Mesh, gradients: Floats) -> Mask:
+    """Which triangles have slipped, given their displacement gradients."""
+    return (mesh.areas == 0.5) & (np.linalg.norm(gradients, axis=(1, 2)) >= SLIPPED)
+
+
+def zienkiewicz_zhu(mesh: Mesh, displacements: Floats, zones: Ints, left_out: Mask) -> Floats:
     """For each triangle K, sqrt(1/|K| integral over K of |F - F*|^2).
 
     F* is linear, and at a node the area-weighted mean of F over the triangles around it. Only
-    triangles of one zone are averaged, and slipped ones not at all: neither the jump in strain
-    between materials nor slip is an error. With nodal differences e, the mean square is
-    (sum |e|^2 + |sum e|^2) / 12.
+    triangles of one zone are averaged, and those that have slipped or are `left_out` not at all:
+    neither the jump in strain between materials nor slip is an error. With nodal differences e,
+    the mean square is (sum |e|^2 + |sum e|^2) / 12.
     """
-    gradients = mesh.gradients(displacements).reshape(len(mesh.triangles), -1)
-    sound = (mesh.areas > 0.5) | (np.linalg.norm(gradients, axis=1) < SLIPPED)
+    gradients = mesh.gradients(displacements)
+    sound = ~(left_out | slipped(mesh, gradients))
+    gradients = gradients.reshape(len(gradients), -1)
     patches = mesh.triangles[sound] + len(mesh.nodes) * zones[sound, None]
     members = np.repeat(np.flatnonzero(sound), 3)
     average = sparse.csr_array((mesh.areas[members], (patches.ravel(), members)))

@@ -54,6 +54,16 @@ class Tree:
             needed = (cells[:, None] + [[1, 0], [-1, 0], [0, 1], [0, -1]]).reshape(-1, 2) // 2
         return replace(self, split=np.concatenate([self.split[:0], *reversed(split)]))
 
+    def unrefined(self) -> Self:
+        """The coarsest tree on the same lines."""
+        return replace(self, split=self.split[:0])
+
+    def within(self, other: Self) -> Self:
+        """With only those cells split that `other`, on the same lines, splits too."""
+        shape = len(self.lines), *self._shape(len(self.lines) - 1)
+        ours, theirs = (np.ravel_multi_index(tree.split.T, shape) for tree in (self, other))
+        return replace(self, split=self.split[np.isin(ours, theirs)])
+
     def cell_size(self, sites: Ints) -> Ints:
         """The longer side, in sites, of the leaf above and to the right of each site."""
         size = self._cells(sites, 0)[1]

@@ -1,87 +1,100 @@
-"""All atoms, relaxed with a Quasicontinuum as their coarse space.
+"""Relaxation in which a small model moves the dislocations, and the large one only settles.
 
-Nearly all iterations of a minimiser only move dislocations, which a few thousand repatoms can
-do as well. Around the present state u, with gradient g, the coarse problem is
-
-    minimise over w:  V_QC(u + Phi w) - f.w,    with f such that the gradient at 0 is Phi^T g.
-
-So w = 0 at every minimum of the atoms, whatever the errors of the Quasicontinuum: it changes
-the way there, and the tolerance is still met on every atom.
+Nearly all iterations of a minimiser go into taking cores over their Peierls barriers. Here they
+are spent in a `CoreSpace`, between a few iterations on all unknowns. That changes the way to a
+minimum and not what a minimum is: the tolerance is still met on every unknown.
 """
 
 from collections.abc import Callable
+from functools import lru_cache, partial
 
 from atomistic.crystal import Bicrystal
-from atomistic.energy import Field, every_atom
+from atomistic.energy import Discretisation, Field, every_atom
 from atomistic.statics import Statics
-from qc.crystal import discretise
-from qc.mesh import Mesh
+from qc.core_space import CoreSpace, tiles
 from qc.tree import Tree
+from solvers.arrays import Floats
 from solvers.errors import SolveError
 from solvers.minimise import Limits
 from solvers.multigrid import multigrid
 from solvers.runtime import KSP, Comm, PETSc
 
-#: Iterations on all atoms after a coarse correction; doubled while corrections do not help.
+#: Iterations on all unknowns after each correction.
 SWEEPS = 3
-#: A coarse problem is solved to this share of the largest force on the atoms.
-REDUCTION = 0.01
-#: The most that round-off adds to an energy, for each atom.
+#: A correction takes the largest force down to this share of what it was, or of 0.01.
+REDUCTION = 0.02
+#: The most that round-off adds to an energy, for each unknown.
 ROUND_OFF = 1e-14
 
 
 class TwoLevelStatics(Statics):
-    """The fully resolved crystal. `tree` should resolve where dislocations are likely to go."""
+    """Statics over any discretisation. Core spaces are refinements of `coarsest`."""
+
+    #: The tree of this model's own mesh, if it has one.
+    tree: Tree | None = None
 
     def __init__(
-        self, crystal: Bicrystal, tree: Tree, loading: Field, limits: Limits, comm: Comm
+        self,
+        crystal: Bicrystal,
+        discretisation: Discretisation,
+        coarsest: Tree,
+        loading: Field,
+        limits: Limits,
+        comm: Comm,
     ) -> None:
-        super().__init__(crystal, every_atom(crystal), loading, limits, comm)
-        coarse = discretise(crystal, Mesh(crystal.grid, tree.repatoms()))
-        self.coarse = Statics(crystal, coarse, loading, limits, comm)
-        self._placement = self.coarse.functional.placement(self.functional)
-        phi = coarse.interpolation(self.functional.owned)
-        self._prolongation = self.coarse.functional.distributed(phi, crystal.components)
+        self._coarsest = coarsest
+        super().__init__(crystal, discretisation, loading, limits, comm)
+
+    def _discretise(self, discretisation: Discretisation) -> None:
+        # A trial that is taken back returns to the windows from before it.
+        self._core_space = lru_cache(3)(partial(CoreSpace, self, self._coarsest, self.tree))
+        super()._discretise(discretisation)
         self._start = self.unknowns.duplicate()
 
     def _minimise(self, abandon: Callable[[], bool] | None) -> bool:
-        fine, limits = self.minimiser, self._limits
+        fine, limits, start = self.minimiser, self.limits, self._start
         sweeps, budget = SWEEPS, fine.evaluations + limits.max_iterations
-        converged = fine.minimise(pause_after=0)
+        converged = fine.minimise(pause_after=sweeps)
         while not converged:
-            energy, force = fine.energy, fine.gradient.norm(PETSc.NormType.INFINITY)
+            energy, force = fine.energy, fine.force
             if fine.evaluations > budget:
                 raise SolveError(limits.exhausted(force))
-            if not self._correct(max(REDUCTION * min(force, 0.01), limits.tolerance / 2), abandon):
+            if abandon is not None and abandon():
                 return False
-            converged = fine.minimise(pause_after=SWEEPS)
+            cores, burgers = self.dislocations()
+            if self._outgrown(cores, burgers):
+                break
+            self.unknowns.copy(start)
+            if centres := tiles(self.crystal.grid, cores):
+                tolerance = max(REDUCTION * min(force, 0.01), limits.tolerance / 2)
+                if not self._core_space(centres).correct(start, fine.gradient, tolerance, abandon):
+                    return False
+            converged = fine.minimise(pause_after=sweeps)
             if fine.energy > energy + ROUND_OFF * self.dofs:
-                self._start.copy(self.unknowns)
+                # The core space has misled: go on without it, for longer each time.
+                start.copy(self.unknowns)
                 sweeps *= 2
                 converged = fine.minimise(pause_after=sweeps)
-            if not converged and abandon is not None and abandon():
-                return False
+            elif (self.unknowns - start).norm(PETSc.NormType.INFINITY) > limits.length:
+                sweeps = SWEEPS
+            elif fine.force > force / 2:
+                # What is slow lies outside the windows, and needs the memory of L-BFGS.
+                sweeps *= 2
+        PETSc.garbage_cleanup(self.comm)
         return True
 
-    def _correct(self, tolerance: float, abandon: Callable[[], bool] | None) -> bool:
-        """Add the solution of the coarse problem, unless `abandon` says to stop on the way."""
-        coarse, correction = self.coarse, self.coarse.unknowns
-        self.unknowns.copy(self._start)
-        coarse.functional.set_load(self.load, self._placement * self.unknowns)
-        self._prolongation.multTranspose(self.minimiser.gradient, correction)
-        coarse.functional.match_gradient(correction)
-        correction.zeroEntries()
+    def _outgrown(self, cores: Floats, burgers: Floats) -> bool:
+        """Whether the mesh is going to change for these cores, so that going on is a waste."""
+        return False
 
-        def prolong() -> None:
-            self._prolongation.multAdd(correction, self._start, self.unknowns)
 
-        def abandoned() -> bool:
-            prolong()
-            return abandon is not None and abandon()
+class FullCrystal(TwoLevelStatics):
+    """Every atom is an unknown and is summed."""
 
-        solved = coarse.minimiser.minimise(abandon and abandoned, tolerance=tolerance)
-        prolong()
-        return solved
+    def __init__(
+        self, crystal: Bicrystal, coarsest: Tree, loading: Field, limits: Limits, comm: Comm
+    ) -> None:
+        super().__init__(crystal, every_atom(crystal), coarsest, loading, limits, comm)
 
     def _invert(self, solver: KSP) -> None:
         nodes = self.functional.discretisation.nodes

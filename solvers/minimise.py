@@ -14,6 +14,8 @@ from solvers.runtime import KSP, Mat, PETSc, Vec
 ABANDON_EVERY = 5
 #: Steps under this share of `length` change the energy by little more than its round-off.
 TINY_STEP = 1e-3
+# On a graded mesh, PETSc's own nested dissection leaves twice the fill of these.
+_ORDERING = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "qmd"
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,25 @@ def cholesky(solver: KSP) -> None:
         solver.getPC().setFactorSolverType("mumps")
     else:
         # PETSc's own triangular solves are several times faster than those of MUMPS.
-        solver.getPC().setFactorOrdering("nd")
+        solver.getPC().setFactorOrdering(_ORDERING)
+
+
+def replicated_cholesky(solver: KSP) -> None:
+    """The same for a matrix so small that each rank does best to factorise all of it."""
+    if solver.comm.size == 1:
+        return cholesky(solver)
+    solver.getPC().setType("redundant")
+    default_options(
+        solver, redundant_pc_type="cholesky", redundant_pc_factor_mat_ordering_type=_ORDERING
+    )
+
+
+def default_options(solver: KSP, **defaults: str | int) -> None:
+    """Set those of the solver's PETSc options that the user has not."""
+    options = PETSc.Options(solver.getOptionsPrefix())
+    for name, value in defaults.items():
+        if name not in options:
+            options[name] = value
 
 
 class Minimiser:
@@ -92,6 +112,11 @@ class Minimiser:
         """The gradient there."""
         return self._search.gradient
 
+    @property
+    def force(self) -> float:
+        """Its largest entry."""
+        return self.gradient.norm(PETSc.NormType.INFINITY)
+
     def minimise(
         self,
         abandon: Callable[[], bool] | None = None,
@@ -111,7 +136,7 @@ class Minimiser:
             nonlocal iterations, force, abandoned
             interrupts.poll(comm)
             search.accept()
-            force = search.gradient.norm(PETSc.NormType.INFINITY)
+            force = self.force
             iterations += 1
             if force > limits.tolerance:
                 asked = abandon is not None and iterations % ABANDON_EVERY == 0 and abandon()

@@ -8,7 +8,8 @@ from scipy import sparse
 from solvers import parallel
 from solvers.arrays import Floats, Ints
 from solvers.grid import Grid
-from solvers.runtime import KSP, Comm, Mat, PETSc
+from solvers.minimise import default_options
+from solvers.runtime import KSP, Comm, Mat
 
 #: A level with no more nodes than this is factorised.
 COARSEST = 1200
@@ -23,20 +24,17 @@ def multigrid(solver: KSP, grid: Grid, nodes: Ints, components: int) -> None:
     for level, prolongation in enumerate(reversed(prolongations), start=1):
         cycle.setMGInterpolation(level, prolongation)
     # A sweep forwards on the way down and backwards on the way up keeps the cycle symmetric.
-    defaults = {
-        "pc_mg_galerkin": "both",
-        "pc_mg_distinct_smoothup": "true",
-        "mg_levels_ksp_type": "richardson",
-        "mg_levels_ksp_max_it": 1,
-        "mg_levels_pc_sor_local_forward": "true",
-        "mg_levels_up_ksp_type": "richardson",
-        "mg_levels_up_ksp_max_it": 1,
-        "mg_levels_up_pc_sor_local_backward": "true",
-    }
-    options = PETSc.Options(solver.getOptionsPrefix())
-    for name, value in defaults.items():
-        if name not in options:
-            options[name] = value
+    default_options(
+        solver,
+        pc_mg_galerkin="both",
+        pc_mg_distinct_smoothup="true",
+        mg_levels_ksp_type="richardson",
+        mg_levels_ksp_max_it=1,
+        mg_levels_pc_sor_local_forward="true",
+        mg_levels_up_ksp_type="richardson",
+        mg_levels_up_ksp_max_it=1,
+        mg_levels_up_pc_sor_local_backward="true",
+    )
 
 
 def _prolongations(grid: Grid, nodes: Ints, components: int, comm: Comm) -> Iterator[Mat]:

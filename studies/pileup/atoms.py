@@ -11,8 +11,9 @@ from atomistic.crystal import Bicrystal
 from atomistic.defects import local_disregistry
 from atomistic.statics import Statics
 from qc.adaptive import LOOKOUT, AdaptiveQuasiCrystal
-from qc.crystal import QuasiCrystal, coarsest_tree
-from qc.two_level import TwoLevelStatics
+from qc.crystal import QuasiCrystal
+from qc.discretisation import coarsest_tree
+from qc.two_level import FullCrystal
 from solvers import parallel
 from solvers.arrays import Floats, State
 from solvers.minimise import Limits
@@ -50,16 +51,17 @@ def build(case: PileupCase, name: str, crystal: Bicrystal, comm: Comm) -> Static
         unit_shear, boundary=crystal.boundary * spacing, contrast=case.material.contrast
     )
     limits = Limits(case.solver.tolerance, case.solver.max_iterations, spacing / 4)
+    coarsest = coarsest_tree(crystal, case.qc.max_element * crystal.rows)
+    if name == "full":
+        return FullCrystal(crystal, coarsest, loading, limits, comm)
     columns, rows, resolved = crystal.columns, crystal.rows, case.qc.resolved_rows
     reach = ceil(case.source.half_width) + LOOKOUT + 4 if name == "qc-zz" else columns // 2
     i = np.arange(columns // 2 - reach, columns // 2 + reach).clip(0, columns - 1)
     j = np.arange(rows // 2 - resolved, rows // 2 + resolved - 1).clip(0, rows - 1)
-    tree = coarsest_tree(crystal, case.qc.max_element * rows)
-    tree = tree.refined(crystal.grid.number(i, j[:, None]).ravel())
+    tree = coarsest.refined(crystal.grid.number(i, j[:, None]).ravel())
     if name == "qc-zz":
         return AdaptiveQuasiCrystal(crystal, tree, case.qc.threshold, loading, limits, comm)
-    model = TwoLevelStatics if name == "full" else QuasiCrystal
-    return model(crystal, tree, loading, limits, comm)
+    return QuasiCrystal(crystal, tree, loading, limits, comm)
 
 
 class AtomicModel:

@@ -44,5 +44,5 @@ STUDY = Study(
     start=start,
     compare=compare,
     plot=plot,
-    headline="transmission_stress",
+    headline=("transmission_stress", "reflection_stress"),
 )

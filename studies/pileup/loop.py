@@ -32,6 +32,8 @@ class Pileup:
         self._spacing = grid.spacing[0]
         self._steps_done = 0
         self._unloaded_energy = 0.0
+        #: The highest stress at the source that has failed to hold a trial dipole open.
+        self._too_weak = 0.0
         self._nucleations: list[float] = []
         self._event, self._event_shear = "none", 0.0
 
@@ -95,6 +97,7 @@ class Pileup:
         return self._model.snapshot() | {
             "steps_done": np.array(self._steps_done),
             "unloaded_energy": np.array(self._unloaded_energy),
+            "too_weak": np.array(self._too_weak),
             "nucleations": np.array(self._nucleations),
             "event": np.array(EVENTS.index(self._event)),
             "event_shear": np.array(self._event_shear),
@@ -104,6 +107,7 @@ class Pileup:
         self._model.restore(state)
         self._steps_done = int(state["steps_done"])
         self._unloaded_energy = float(state["unloaded_energy"])
+        self._too_weak = float(state["too_weak"])
         self._nucleations = state["nucleations"].tolist()
         self._event, self._event_shear = EVENTS[state["event"]], float(state["event_shear"])
 
@@ -133,7 +137,8 @@ class Pileup:
         """Put a dipole at the source, and keep it if it adds to the `count` dislocations."""
         model, source = self._model, self._case.source
         pull = 1 / (4 * pi * (1 - self._poisson) * source.half_width)
-        if self._shear_at_source() < pull - source.margin:
+        stress = self._shear_at_source()
+        if stress < max(pull - source.margin, self._too_weak - source.margin / 10):
             return False
         before, on_plane = model.snapshot(), self._on_plane()
         inner = source.half_width - COLLAPSE
@@ -150,6 +155,7 @@ class Pileup:
         if model.relax(collapsing) and len(self._dislocations()) > count:
             return True
         model.restore(before)
+        self._too_weak = max(self._too_weak, stress)
         return False
 
     def _shear_at_source(self) -> float:
