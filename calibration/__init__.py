@@ -1,8 +1,9 @@
 """A discrete model in, continuum laws out: stiffness, stacking fault energy, cohesive law."""
 
 import solvers.runtime  # noqa: F401  (must load before ASE and LAMMPS)
+from calibration.checkerboard import Checkerboard
 from calibration.crystal import HexagonalCrystal
 from calibration.elastic import Stiffness
 from calibration.unit_cell import BracedCell
 
-__all__ = ["BracedCell", "HexagonalCrystal", "Stiffness"]
+__all__ = ["BracedCell", "Checkerboard", "HexagonalCrystal", "Stiffness"]

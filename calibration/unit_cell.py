@@ -17,7 +17,7 @@ _BONDS = np.array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0], [1.0, -1.0]])
 #: A bond counts as broken when it carries this share of its force at the limit strain.
 _BROKEN = 1e-10
 #: Points of the traction-separation law between two onsets of damage, and after the last.
-_SAMPLES = (40, 1200)
+_SAMPLES = (160, 1200)
 
 
 class TractionSeparation(NamedTuple):
@@ -57,11 +57,11 @@ class BracedCell:
         very brittle cell turns back.
         """
         limit = self.law.limit_strain
-        onset = brentq(lambda strain: self._stretch(strain, contract)[0] - limit, 0, limit, xtol=1e-18)
-        reach = self._breaking_strain() - limit
-        after = reach * np.expm1(np.linspace(0, 5, _SAMPLES[1])) / np.expm1(5)
+        onset = brentq(
+            lambda strain: self._stretch(strain, contract)[0] - limit, 0, limit, xtol=1e-18
+        )
         between = np.linspace(onset, limit, _SAMPLES[0], endpoint=False)
-        opening, traction = self._stretch(np.concatenate([between, limit + after]), contract)
+        opening, traction = self._stretch(np.append(between, softening_strains(self.law)), contract)
         traction[-1] = 0.0
         return TractionSeparation(np.append(0.0, opening), np.append(0.0, traction))
 
@@ -78,10 +78,13 @@ class BracedCell:
         limit = self.law.limit_strain
         return np.where(strain > limit, self.law.stress(np.maximum(strain, limit)), strain)
 
-    def _breaking_strain(self) -> float:
-        limit = self.law.limit_strain
-        strains = limit * (1 + np.geomspace(1e-3, 1e9, 400))
-        broken = self.law.stress(strains) < _BROKEN * limit
-        if not broken.any():
-            raise SolveError("the bond law never lets go, so the cell has no fracture energy")
-        return float(strains[broken.argmax()])
+
+def softening_strains(law: BondLaw) -> Floats:
+    """Strains from the limit strain to where the bond is broken, closest together at first."""
+    limit = law.limit_strain
+    strains = limit * (1 + np.geomspace(1e-3, 1e9, 400))
+    broken = law.stress(strains) < _BROKEN * limit
+    if not broken.any():
+        raise SolveError("the bond law never lets go, so the cell has no fracture energy")
+    shares = np.expm1(np.linspace(0, 5, _SAMPLES[1])) / np.expm1(5)
+    return limit + (strains[broken.argmax()] - limit) * shares

@@ -17,12 +17,16 @@ import numpy as np
 from scipy import sparse
 
 from continuum.interface import Interface
+from continuum.meshing import Segment
 from continuum.solid import Solid
 from solvers.arrays import Floats, Ints, Mask
 from solvers.errors import SolveError
 from solvers.minimise import cholesky
 from solvers.parallel import assign, share, stack_rows, whole
 from solvers.runtime import Mat, PETSc, Vec
+
+#: How many solutions of the bulk are kept.
+_REMEMBERED = 8
 
 
 @dataclass(frozen=True)
@@ -73,7 +77,7 @@ class CondensedSolid:
         self._forces, self._solution = self._coupling.createVecs()
         self._nodal = self._rhs.duplicate()
         self._solve_unit_load(stiffness, load)
-        self._relaxed: Floats | None = None
+        self._relaxed: dict[bytes, Floats] = {}
 
         plus, minus = solid.lips.plus.ravel(), solid.lips.minus.ravel()
         #: Takes gaps to the interface's nodal jump.
@@ -89,6 +93,17 @@ class CondensedSolid:
         self._direct.mult(self._gaps, self._forces)
         self._coupling.multTransposeAdd(self._solution, self._forces, self._forces)
         return whole(self._forces)
+
+    def apply_to_columns(self, gaps: Floats) -> Floats:
+        """The same for many sets of gaps, (size, k)."""
+        return np.column_stack([self.apply(column) for column in gaps.T])
+
+    def copies_on(self, cut: Segment) -> Ints:
+        """Indices into `points` of the nodes on a cut, in order along it, but for junctions."""
+        on_cut = np.flatnonzero(cut.contains(self.points))
+        along, _ = cut.coordinates(self.points[on_cut])
+        _, first, repeats = np.unique(along, return_index=True, return_counts=True)
+        return on_cut[first[repeats == 1]]
 
     def potential(self, gaps: Floats, load: float) -> float:
         """Pi: the bulk's strain energy less the work of the applied forces."""
@@ -117,12 +132,17 @@ class CondensedSolid:
         return self._jump_transposed @ sparse.bsr_array(blocks).tocsr() @ self._jump
 
     def _relax_bulk(self, gaps: Floats) -> None:
-        # An accepted state is measured several times over, and one solve serves them all.
-        if self._relaxed is None or not np.array_equal(gaps, self._relaxed):
-            assign(self._gaps, gaps)
+        # An accepted state is measured several times over, also after a trial that was undone.
+        assign(self._gaps, gaps)
+        key = gaps.tobytes()
+        if key in self._relaxed:
+            self._solution.array[:] = self._relaxed.pop(key)
+        else:
             self._coupling.mult(self._gaps, self._rhs)
             self._solve()
-            self._relaxed = gaps.copy()
+        self._relaxed[key] = self._solution.array_r.copy()
+        if len(self._relaxed) > _REMEMBERED:
+            del self._relaxed[next(iter(self._relaxed))]
 
     def _solve(self) -> None:
         """Find the c that balances the forces in `_rhs`."""
@@ -158,7 +178,9 @@ class CondensedSolid:
         rows = np.flatnonzero(np.isin(numbers, self.copies))
         entries = (np.ones(len(rows)), (rows, np.searchsorted(self.copies, numbers[rows])))
         nodes = sparse.coo_array(entries, shape=(len(numbers), len(self.copies)))
-        return sparse.kron(nodes, sparse.eye_array(self.solid.components).tocsc()[:, self.axes], "csr")
+        return sparse.kron(
+            nodes, sparse.eye_array(self.solid.components).tocsc()[:, self.axes], "csr"
+        )
 
     def _continuous_part(self, held: Mask) -> tuple[Mat, Mat]:
         """P, and the identity on its empty columns, which lets c keep the layout of u."""

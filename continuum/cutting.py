@@ -23,14 +23,14 @@ class Lips:
     plus: Ints
     #: Where those nodes are, (facets, 3, 2).
     points: Floats
+    #: The cut that each facet is on.
+    cuts: Ints
     #: The nodes that cutting has added, and for each the node that it was split from.
     copies: Ints
     originals: Ints
 
 
-def cut_open(
-    points: Floats, triangles: Ints, cuts: Sequence[Segment]
-) -> tuple[Floats, Ints, Lips]:
+def cut_open(points: Floats, triangles: Ints, cuts: Sequence[Segment]) -> tuple[Floats, Ints, Lips]:
     """The nodes and triangles after cutting, and the lips. Copies follow the old nodes."""
     # A slot is one triangle's use of a node. Each inner edge has three slots on either side.
     nodes = triangles.ravel()
@@ -64,7 +64,8 @@ def cut_open(
     numbers[split_off] = copies
 
     minus, plus = numbers[pieces[facets]].transpose(1, 0, 2)
-    lips = Lips(minus, plus, points[nodes[facets[:, 0]]], copies, origin[split_off])
+    owners = np.repeat(np.arange(len(cuts)), np.sum(on_cuts, axis=1))
+    lips = Lips(minus, plus, points[nodes[facets[:, 0]]], owners, copies, origin[split_off])
     return np.vstack([points, points[lips.originals]]), numbers[pieces].reshape(-1, 6), lips
 
 

@@ -20,7 +20,8 @@ from solvers.runtime import MPI, Comm
 
 #: Three Gauss points a facet: exact for a linear law, and no mode of the jump escapes them.
 _DEGREE = 5
-_RIPPLE_FIT = (0.35, 0.2)
+#: a and b of the stand-in for |k|. It errs on the stiff side, so first steps do not overshoot.
+_RIPPLE_FIT = (0.35, 0.5)
 
 
 class Interface:
@@ -64,6 +65,8 @@ class Interface:
         #: The quadrature points, (n, 2), and the length of cut that each stands for.
         self.points: Floats = (lips.points[:, :1] + abscissae * spans[:, None]).reshape(-1, 2)
         self.weights: Floats = np.outer(np.linalg.norm(spans, axis=1), shares).ravel()
+        #: The cut that each point is on.
+        self.cuts = np.repeat(lips.cuts, len(shares))
         work = assemble(ufl.dot(traction, rotated) * dx, tractions)
         #: Takes a nodal jump to Delta at the points, (n, c), flattened.
         self.jump = sparse.diags_array(np.repeat(1 / self.weights, components)) @ work

@@ -32,11 +32,18 @@ class Segment:
     def length(self) -> float:
         return float(np.linalg.norm(np.subtract(self.end, self.start)))
 
+    @property
+    def tangent(self) -> Floats:
+        return np.subtract(self.end, self.start) / self.length
+
     def coordinates(self, points: Floats) -> tuple[Floats, Floats]:
         """The distance of points, (..., 2), along the line and towards its plus side."""
-        tangent = np.subtract(self.end, self.start) / self.length
-        offsets = points - self.start
+        tangent, offsets = self.tangent, points - self.start
         return offsets @ tangent, offsets @ [-tangent[1], tangent[0]]
+
+    def at(self, distances: Floats) -> Floats:
+        """The points, (n, 2), at these distances along the line."""
+        return self.start + np.outer(distances, self.tangent)
 
     def contains(self, points: Floats) -> Mask:
         along, across = self.coordinates(points)
@@ -46,10 +53,9 @@ class Segment:
 
 @dataclass(frozen=True)
 class Refinement:
-    """Elements of `size` in the box between two corners, which may be a line or a point."""
+    """Elements of `size` along a line."""
 
-    low: Point
-    high: Point
+    line: Segment
     size: float
 
 
@@ -107,17 +113,21 @@ def _draw(layout: Layout) -> None:
 
 def _grade(layout: Layout) -> None:
     fields = gmsh.model.mesh.field
-    boxes = []
-    for refinement in layout.refinements:
-        size = min(refinement.size, layout.max_size)
-        settings = dict(zip(("XMin", "YMin"), refinement.low, strict=True))
-        settings |= zip(("XMax", "YMax"), refinement.high, strict=True)
-        settings |= {"VIn": size, "VOut": layout.max_size}
-        settings["Thickness"] = (layout.max_size - size) / layout.growth
-        boxes.append(fields.add("Box"))
-        for name, value in settings.items():
-            fields.setNumber(boxes[-1], name, value)
+    sizes = [fields.add("MathEval") for _ in layout.refinements]
+    for field, refinement in zip(sizes, layout.refinements, strict=True):
+        formula = f"{refinement.size:.17g} + {layout.growth:.17g} * {_distance(refinement.line)}"
+        fields.setString(field, "F", formula)
     smallest = fields.add("Min")
-    fields.setNumbers(smallest, "FieldsList", boxes)
+    fields.setNumbers(smallest, "FieldsList", sizes)
     fields.setAsBackgroundMesh(smallest)
     gmsh.option.setNumber("Mesh.MeshSizeMax", layout.max_size)
+
+
+def _distance(line: Segment) -> str:
+    """The distance of (x, y) from a line, as a formula. gmsh's own field only samples the line."""
+    middle = np.add(line.start, line.end) / 2
+    x, y, cos, sin, half = (
+        f"({value:.17g})" for value in (*middle, *line.tangent, line.length / 2)
+    )
+    along, across = f"(x-{x})*{cos}+(y-{y})*{sin}", f"(y-{y})*{cos}-(x-{x})*{sin}"
+    return f"Sqrt(Max(Abs({along})-{half},0)^2+({across})^2)"

@@ -54,6 +54,41 @@ class MisfitSurface:
         )
 
 
+class Valley:
+    """The path of a plane that slips with no normal stress on it, from a table of psi(t, n)."""
+
+    #: How much stiffer than the true law `constrained` holds the opening to the path.
+    _PENALTY = 10
+
+    def __init__(self, slips: ArrayLike, openings: ArrayLike, energies: ArrayLike) -> None:
+        law = MisfitSurface(slips, openings, energies)
+        self._slips, self._openings = np.asarray(slips, float), np.asarray(openings, float)
+        path = np.column_stack([slips, self._openings[np.argmin(energies, axis=1)]])
+        for _ in range(8):  # Newton's method, from within half a step of the table
+            _, traction, tangent = law(path)
+            path[:, 1] -= traction[:, 1] / tangent[:, 1, 1]
+        path[-1, 1] = path[0, 1]
+        energy, traction, tangent = law(path)
+        #: At each slip: the opening, and the energy there.
+        self.opening, self.energy = path[:, 1], np.append(energy[:-1], energy[0])
+        self._shear, self._dilatancy = traction[:, 0], -tangent[:, 0, 1] / tangent[:, 1, 1]
+        self._stiffness = tangent[0, 1, 1]
+
+    def strength(self, normal_stress: Floats) -> Floats:
+        """The shear that the plane can carry, to first order in a tension, which helps it open."""
+        return (self._shear - np.outer(normal_stress, self._dilatancy)).max(axis=1)
+
+    def constrained(self) -> MisfitSurface:
+        """The law of a plane that opens as far as its slip demands, and hardly any further.
+
+        The true law includes the stretching of a row of atoms, which the bulk has as well. Where
+        planes lie a row apart, that would count twice.
+        """
+        astray = self._openings - self.opening[:, None]
+        energies = self.energy[:, None] + self._PENALTY * self._stiffness * astray**2 / 2
+        return MisfitSurface(self._slips, self._openings, energies)
+
+
 @numba.njit(cache=True, inline="always")
 def _basis(position: float, cells: int, periodic: bool) -> tuple[int, tuple, tuple, tuple]:
     """The first of the four B-splines at `position`, in cells, and their three derivatives."""

@@ -11,13 +11,16 @@ change the way to a minimum, and not what a minimum is.
 """
 
 import numpy as np
-from scipy import sparse
 from scipy.interpolate import CubicSpline
 
 from solvers.arrays import Floats
 
-#: A core can move this share of the way to the nearest other core or obstacle, and so can pass none.
+#: A core can move this share of the way to the nearest core or obstacle, and so can pass none.
 _REACH = 0.3
+#: A core within this many Burgers vectors of either changes shape as it moves, and gets no shift.
+_LEAST_ROOM = 2.0
+#: A window is one up to the first of these shares of a core's room, and zero from the second on.
+_WINDOW = (0.4, 0.8)
 
 
 def find_cores(positions: Floats, slip: Floats) -> Floats:
@@ -27,37 +30,31 @@ def find_cores(positions: Floats, slip: Floats) -> Floats:
 
 
 class Sliding:
-    """The map from corrections and shifts to the values (n, c) of a profile at `positions`.
-
-    Cores within `least_room` of an obstacle or of each other change shape as they move, and get
-    no shift.
-    """
+    """The map from shifts to the values (n, c) of a profile at increasing `positions`."""
 
     def __init__(
         self, positions: Floats, start: Floats, cores: Floats, obstacles: Floats, burgers: float
     ) -> None:
-        self._positions, self._start = positions, start
-        apart = np.abs(cores[:, None] - cores)
+        apart = np.abs(cores[:, None] - np.concatenate([cores, obstacles]))
         np.fill_diagonal(apart, np.inf)
-        to_core = apart.min(axis=1, initial=np.inf)
-        cores, to_core = cores[to_core > 3 * burgers], to_core[to_core > 3 * burgers]
-        room = np.minimum(to_core, np.abs(cores[:, None] - obstacles).min(axis=1))
+        room = apart.min(axis=1)
+        free = room > _LEAST_ROOM * burgers
+        cores, room = cores[free, None], room[free, None]
         self.count = len(cores)
         #: How far each core can go.
-        self.reach = _REACH * np.maximum(room, R1*burgers)
-        width = np.minimum(to_core, np.maximum(room, R2*burgers))
-        windows = np.clip(2.5 * (0.8 - np.abs(positions[:, None] - cores) / width), 0, 1)
-        self._windows = sparse.csr_array(windows * self.reach)
+        self.reach = _REACH * room[:, 0]
+        windows = np.interp(np.abs(positions - cores) / room, _WINDOW, (1, 0))
+        self._windows = self.reach[:, None] * windows
+        self._positions = positions
         self._profile = CubicSpline(positions, start)
 
-    def values(self, corrections: Floats, shifts: Floats) -> Floats:
-        return self._profile(self._sources(shifts)) + corrections
+    def values(self, shifts: Floats) -> Floats:
+        return self._profile(self._sources(shifts))
 
     def shift_gradient(self, gradient: Floats, shifts: Floats) -> Floats:
         """The derivative by the shifts of a function with this `gradient` by the values."""
         pull = np.einsum("nc,nc->n", gradient, self._profile(self._sources(shifts), 1))
-        return -(pull @ self._windows) * (1 - np.tanh(shifts) ** 2)
+        return -(self._windows @ pull) * (1 - np.tanh(shifts) ** 2)
 
     def _sources(self, shifts: Floats) -> Floats:
-        return self._positions - self._windows @ np.tanh(shifts)
-R1=1;R2=9
+        return self._positions - np.tanh(shifts) @ self._windows

@@ -1,23 +1,24 @@
 """The bulk: linear elasticity on a distributed mesh that has been cut open.
 
     div sigma = 0,    sigma = D : grad u
-    a(u, v) = integral of grad v : D : grad u
+    strain energy = integral of grad u : D : grad u / 2
 
 The mesh is plane, and u has as many components as D says.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem, geometry, la, mesh
 from dolfinx.fem.petsc import assemble_matrix
+from scipy import sparse
 
 from continuum.cutting import Lips, cut_open
 from continuum.meshing import Layout, Segment, triangulate
-from solvers.arrays import Floats, Ints
+from solvers.arrays import Floats, Ints, Mask
 from solvers.parallel import concatenate
 from solvers.runtime import Comm, Mat
 
@@ -43,7 +44,7 @@ class Solid:
         cell_nodes = domain.geometry.dofmaps[0]
         cell_points = domain.geometry.x[cell_nodes, :2]
         self.centroids: Floats = cell_points.mean(axis=1)
-        tensors = stiffness(self.centroids)
+        self._tensors = tensors = stiffness(self.centroids)
         self.components: int = tensors.shape[1]
         self._tensor = fem.Function(fem.functionspace(domain, ("DG", 0, tensors.shape[1:])))
         rows = self._tensor.function_space.dofmap.list[:, 0]
@@ -65,13 +66,33 @@ class Solid:
         self.numbers = numbers[: self._owned]
         #: The index in distributed vectors of each owned node.
         self.indices = np.arange(*index_map.local_range)
+        # A load loop measures at the same few sets of points step after step.
+        self._locate = lru_cache(maxsize=8)(self._find_cells)
 
     def stiffness_matrix(self) -> Mat:
-        """K, with no supports."""
-        u, v = ufl.TrialFunction(self._space), ufl.TestFunction(self._space)
-        matrix = assemble_matrix(fem.form(ufl.inner(self._stress(u), ufl.grad(v)) * ufl.dx(degree=2)))
+        """K, the Hessian of the strain energy, with no supports."""
+        u = self._field
+        strain_energy = ufl.inner(self._stress(u), ufl.grad(u)) / 2 * ufl.dx(degree=2)
+        matrix = assemble_matrix(fem.form(ufl.derivative(ufl.derivative(strain_energy, u), u)))
         matrix.assemble()
         return matrix
+
+    def strain_operator(self, direction: Floats) -> tuple[sparse.csr_array, Floats, Ints]:
+        """The rows that take a distributed u to n . grad u . n at three points in each own cell.
+
+        Also returns the area that each point stands for, and its number, whatever the ranks.
+        """
+        space = fem.functionspace(self._mesh, basix.ufl.quadrature_element("triangle", degree=2))
+        stress, u = ufl.TestFunction(space), ufl.TrialFunction(self._space)
+        n, dx = fem.Constant(self._mesh, direction), ufl.dx(self._mesh, degree=2)
+        work = assemble_matrix(fem.form(stress * ufl.dot(n, ufl.grad(u) * n) * dx))
+        work.assemble()
+        order = space.dofmap.list.ravel()
+        areas = fem.assemble_vector(fem.form(stress * dx)).array[order]
+        rows = sparse.csr_array(work.getValuesCSR()[::-1], shape=(len(order), self.dofs))[order]
+        rows.eliminate_zeros()
+        numbers = 3 * self._mesh.topology.original_cell_index[:, None] + np.arange(3)
+        return sparse.diags_array(1 / areas) @ rows, areas, numbers.ravel()
 
     def patch_force(self, patch: Segment, resultant: Floats) -> Floats:
         """The nodal forces of a uniform traction on a seam of the outer edge."""
@@ -96,28 +117,35 @@ class Solid:
 
     def at_points(self, displacement: Floats, points: Floats) -> Floats:
         """A displacement at points off the cuts, on every rank."""
-        spatial = np.pad(points, ((0, 0), (0, 1)))
-        candidates = geometry.compute_collisions_points(self._tree, spatial)
-        hits = geometry.compute_colliding_cells(self._mesh, candidates, spatial)
-        mine = np.diff(hits.offsets) > 0
-        cells = hits.array[hits.offsets[:-1][mine]]
+        spatial, mine, cells, finders = self._locate(np.asarray(points, dtype=float).tobytes())
         values = np.zeros((len(points), self.components))
-        field = self._load(displacement)
-        values[mine] = field.eval(spatial[mine], cells).reshape(-1, self.components)
-        finders = self.comm.allreduce(mine.astype(int))
-        if not finders.all():
-            raise ValueError(f"the point {points[finders.argmin()]} is outside the solid")
+        values[mine] = self._load(displacement).eval(spatial, cells).reshape(-1, self.components)
         return self.comm.allreduce(values) / finders[:, None]
+
+    def gradient(self, displacement: Floats) -> Floats:
+        """grad u at `centroids`, (n, c, 2)."""
+        self._load(displacement)
+        cells = np.arange(len(self.centroids), dtype=np.int32)
+        return self._centroid_gradient.eval(self._mesh, cells).reshape(-1, self.components, 2)
 
     def stress(self, displacement: Floats) -> Floats:
         """sigma at `centroids`, (n, c, 2)."""
-        self._load(displacement)
-        cells = np.arange(len(self.centroids), dtype=np.int32)
-        return self._centroid_stress.eval(self._mesh, cells).reshape(-1, self.components, 2)
+        return np.einsum("niajb,njb->nia", self._tensors, self.gradient(displacement))
 
     def _stress(self, displacement: ufl.core.expr.Expr) -> ufl.core.expr.Expr:
         i, a, j, b = ufl.indices(4)
         return ufl.as_tensor(self._tensor[i, a, j, b] * displacement[j].dx(b), (i, a))
+
+    def _find_cells(self, coordinates: bytes) -> tuple[Floats, Mask, Ints, Ints]:
+        """This rank's points, which they are, their cells, and how many ranks have each point."""
+        spatial = np.pad(np.frombuffer(coordinates).reshape(-1, 2), ((0, 0), (0, 1)))
+        candidates = geometry.compute_collisions_points(self._tree, spatial)
+        hits = geometry.compute_colliding_cells(self._mesh, candidates, spatial)
+        mine = np.diff(hits.offsets) > 0
+        finders = self.comm.allreduce(mine.astype(int))
+        if not finders.all():
+            raise ValueError(f"the point {spatial[finders.argmin(), :2]} is outside the solid")
+        return spatial[mine], mine, hits.array[hits.offsets[:-1][mine]], finders
 
     def _load(self, displacement: Floats) -> fem.Function:
         self._field.x.array[: displacement.size] = displacement.ravel()
@@ -125,8 +153,8 @@ class Solid:
         return self._field
 
     @cached_property
-    def _centroid_stress(self) -> fem.Expression:
-        return fem.Expression(self._stress(self._field), np.array([[1 / 3, 1 / 3]]), self.comm)
+    def _centroid_gradient(self) -> fem.Expression:
+        return fem.Expression(ufl.grad(self._field), np.array([[1 / 3, 1 / 3]]), self.comm)
 
     @cached_property
     def _tree(self) -> geometry.BoundingBoxTree:

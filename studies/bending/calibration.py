@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from calibration import BracedCell
+from calibration import BracedCell, Checkerboard
+from calibration.unit_cell import TractionSeparation
 from studies.bending.case import BendingCase
 from studies.plotting import new_figure, save
 from studies.study import Figure
@@ -16,17 +17,26 @@ def calibrate(case: BendingCase) -> dict[str, Any]:
     """The contents of calibration.json, in EA and l0."""
     cell = BracedCell(case.material.law)
     curve = cell.traction_separation(contract=case.continuum.cell == "free")
+    board = Checkerboard(case.material.law)
+    strain, stress = board.horizontal_bonds()
     return {
         "spacing": 1.0,
         **cell.stiffness().as_dict(),
         "peak_traction": curve.strength,
         "peak_opening": float(curve.opening[curve.traction.argmax()]),
         "fracture_energy": curve.fracture_energy,
-        "traction_separation": {
-            "opening": curve.opening.tolist(),
-            "traction": curve.traction.tolist(),
+        "traction_separation": _table(curve),
+        "checkerboard": {
+            "cracking_strain": board.cracking_strain,
+            "edge_layer": board.edge_layer,
+            "horizontal_bonds": {"strain": strain.tolist(), "stress": stress.tolist()},
+            "traction_separation": _table(board.traction_separation()),
         },
     }
+
+
+def _table(curve: TractionSeparation) -> dict[str, list[float]]:
+    return {"opening": curve.opening.tolist(), "traction": curve.traction.tolist()}
 
 
 def plot_calibration(
@@ -36,7 +46,10 @@ def plot_calibration(
     table = calibration["traction_separation"]
     opening, traction = np.array(table["opening"]), np.array(table["traction"])
     figure, axes = new_figure()
-    axes.plot(opening, traction)
+    axes.plot(opening, traction, label="one cell (fe-cz)")
+    zigzag = calibration["checkerboard"]["traction_separation"]
+    axes.plot(zigzag["opening"], zigzag["traction"], "--", label="checkerboard (fe-cz-damage)")
+    axes.legend()
     axes.fill_between(opening, traction, alpha=0.15)
     axes.set(
         xlabel=r"opening $\Delta_n / l_0$",
@@ -49,5 +62,6 @@ def plot_calibration(
         folder / "traction_separation.png",
         f"The traction-separation law of one lattice cell, stretched with its height "
         f"{case.continuum.cell}. The shaded area is the fracture energy, "
-        f"{calibration['fracture_energy']:.4g} EA.",
+        f"{calibration['fracture_energy']:.4g} EA. In a larger cell only every other horizontal "
+        "bond damages, which gives the dashed law.",
     )

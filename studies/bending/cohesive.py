@@ -1,63 +1,85 @@
-"""FE-CZ: the beam as an elastic continuum with one cohesive crack at midspan."""
+"""FE-CZ: the beam as a continuum with one cohesive crack at midspan.
+
+The bulk of fe-cz is elastic. That of fe-cz-damage damages as the lattice does around the crack.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from continuum import CohesiveLaw
-from continuum.condensation import CondensedSolid, UnitLoad
+from continuum.condensation import CondensedSolid
+from continuum.damaged_crack import DamagedCrack
+from continuum.elastic_crack import ElasticCrack
 from continuum.elasticity import cubic, plane_strain
-from continuum.fracture import Crack, CrackState
-from continuum.meshing import Layout, Refinement, Segment
+from continuum.fracture import Crack
+from continuum.interface import Interface
 from continuum.solid import Solid
 from solvers.arrays import Floats, State
 from solvers.errors import SolveError
 from solvers.runtime import Comm
 from studies.bending.calibration import calibrate
 from studies.bending.case import BendingCase
+from studies.bending.continuum_beam import ContinuumBeam
 from studies.bending.model import Response
-from studies.continuum_fields import check_mesh, solid_fields
-from studies.study import Fields
+from studies.continuum_fields import FirstExcess, check_mesh, solid_fields
+from studies.study import Fields, Finding
 
-#: How much the elements grow for each unit of distance from the crack, the load and the supports.
-_GROWTH = 0.4
 #: The largest element on the crack, over E / |dT/dDelta| at the law's steepest. Larger ones
 #: soften faster than the bulk around them can hold, and snap open one by one.
 _SOFTENING_ZONE = 0.5
+#: The directions of the lattice's bonds: horizontal, vertical and the two diagonals.
+_BONDS = np.array([(1, 0), (0, 1), (0.5**0.5, 0.5**0.5), (0.5**0.5, -(0.5**0.5))])
 
 
-def memory(case: BendingCase) -> float:
-    """Estimated peak bytes: the bulk, and three copies of the dense matrix of the crack."""
-    specimen = case.specimen
-    calibration = calibrate(case)
+def memory(case: BendingCase, model: str = "fe-cz") -> float:
+    """Estimated peak bytes: the bulk, and for fe-cz three copies of the crack's dense matrix."""
+    specimen, calibration = case.specimen, calibrate(case)
     try:
-        size = _crack_element(case, calibration, _law(calibration))
+        size = _crack_element(case, calibration, _crack_law(calibration, model))
     except SolveError:
         size = case.continuum.crack_element
     gaps = 2 * specimen.height / size
-    far_elements = 2.3 * specimen.length / (specimen.height * case.continuum.max_element**2)
-    return 4e8 + 5e3 * (far_elements + 10 * gaps) + 3 * 8 * gaps**2
+    elements = 2.3 * specimen.length / (specimen.height * case.continuum.max_element**2) + 8 * gaps
+    return 4e8 + (1e4 * elements + 3 * 8 * gaps**2 if model == "fe-cz" else 2.5e4 * elements)
 
 
 class CohesiveModel:
     """The `BendingModel` of fe-cz. Its control is the crack mouth opening."""
 
+    #: The bonds that the bulk takes to stay elastic, what they are called, and who knows better.
+    _ELASTIC, _CHECKED, _INSTEAD = _BONDS, "the bulk strain along a bond", "fe-cz-damage"
+
     def __init__(self, case: BendingCase, calibration: dict[str, Any], comm: Comm) -> None:
-        law = _law(calibration)
+        self._beam, self.crack = self._build(case, calibration, comm)
+        self._committed = self._trial = self.crack.unloaded
+        self._limit, self._peak = case.material.law.limit_strain, 0.0
+        self._overstrain = FirstExcess()
+
+    def _build(
+        self, case: BendingCase, calibration: dict[str, Any], comm: Comm
+    ) -> tuple[ContinuumBeam, Crack]:
+        law = _crack_law(calibration, "fe-cz")
         if case.continuum.bulk == "cubic":
-            tensor = cubic(calibration["d1111"], calibration["d1122"], calibration["d1212"])
+            tensor = _cubic(calibration)
         else:
             tensor = plane_strain(calibration["youngs_modulus"], calibration["poisson_ratio"])
-        layout = _layout(case, _crack_element(case, calibration, law))
+        beam = ContinuumBeam(case)
+        layout = beam.layout(_crack_element(case, calibration, law))
         solid = Solid(layout, lambda points: np.tile(tensor, (len(points), 1, 1, 1, 1)), comm)
         # By symmetry the lips do not slide, so they part along x alone.
-        bulk = CondensedSolid(solid, _unit_load(case, solid), axes=[0])
-        self.crack = Crack(bulk, law, bonded=bulk.interface.points[:, 1] > case.specimen.notch)
-        self._committed = self._trial = self.crack.unloaded
+        bulk = CondensedSolid(solid, beam.unit_load(solid), axes=[0])
+        return beam, ElasticCrack(bulk, law, beam.bonded(bulk.interface.points))
 
     @property
     def dofs(self) -> int:
-        return self.crack.bulk.solid.dofs
+        return self.crack.solid.dofs
+
+    @property
+    def findings(self) -> list[Finding]:
+        """Whether bonds outside the crack would have damaged before the peak."""
+        what = f"{self._CHECKED} passes the limit strain away from the crack"
+        return self._overstrain.findings(what, "a force of {:.4g} EA", self._INSTEAD)
 
     def stiffness(self) -> float:
         state = self.crack.elastic_limit()
@@ -77,27 +99,72 @@ class CohesiveModel:
         return Response(state.load, deflection, crack.stored(state), crack.dissipated(state))
 
     def commit(self) -> None:
-        self._committed = self._trial
+        self._committed = state = self._trial
+        if state.load > self._peak and not self._overstrain.found:
+            solid = self.crack.solid
+            gradient = solid.gradient(self.crack.displacement(state))
+            strain = np.einsum("bi,nij,bj->nb", self._ELASTIC, gradient, self._ELASTIC).max(axis=1)
+            ratios = self._beam.in_plain_bulk(solid.centroids) * strain / self._limit
+            self._overstrain.check(ratios, solid.centroids, state.load, solid.comm)
+        self._peak = max(self._peak, state.load)
 
     def opening(self) -> tuple[Floats, Floats]:
-        return self.crack.bulk.points[:, 1], self.crack.nodal_openings(self._committed)
+        points, opening = self.crack.profile(self._committed)
+        y = np.unique(points[:, 1].clip(0, self._beam.case.specimen.height))
+        return y, np.interp(y, points[:, 1], opening)
 
     def fields(self) -> Fields:
-        bulk, state = self.crack.bulk, self._committed
-        return solid_fields(bulk.solid, bulk.displacement(state.gaps, state.load))
+        return solid_fields(self.crack.solid, self.crack.displacement(self._committed))
 
     def snapshot(self) -> State:
-        state = self._committed
-        return {"force": np.array(state.load), "gaps": state.gaps.copy(), "kappa": state.kappa.copy()}
+        checks = {"peak": np.array(self._peak), "overstrain": self._overstrain.record.copy()}
+        return self.crack.save(self._committed) | checks | {"dofs": np.array(self.dofs)}
 
     def restore(self, state: State) -> None:
-        check_mesh(self.crack.bulk, state)
-        restored = CrackState(float(state["force"]), state["gaps"].copy(), state["kappa"].copy())
-        self._committed = self._trial = restored
+        check_mesh(self.crack.solid, state)
+        self._committed = self._trial = self.crack.load(state)
+        self._peak, self._overstrain.record = float(state["peak"]), state["overstrain"].copy()
 
 
-def _law(calibration: dict[str, Any]) -> CohesiveLaw:
-    table = calibration["traction_separation"]
+class DamageModel(CohesiveModel):
+    """The `BendingModel` of fe-cz-damage: the horizontal bonds of its bulk soften."""
+
+    _ELASTIC, _CHECKED, _INSTEAD = _BONDS[2:], "the bulk strain along a diagonal", "qc-fine"
+    crack: DamagedCrack
+
+    def _build(
+        self, case: BendingCase, calibration: dict[str, Any], comm: Comm
+    ) -> tuple[ContinuumBeam, Crack]:
+        laws, law = calibration["checkerboard"], _crack_law(calibration, "fe-cz-damage")
+        fibres = CohesiveLaw(laws["horizontal_bonds"]["strain"], laws["horizontal_bonds"]["stress"])
+        beam, intact = ContinuumBeam(case, laws["edge_layer"], padded=True), _cubic(calibration)
+
+        def matrix(points: Floats) -> Floats:
+            tensors = np.multiply.outer(beam.stiffening(points), intact)
+            tensors[:, 0, 0, 0, 0] -= fibres.stiffness
+            return tensors
+
+        solid = Solid(beam.layout(_crack_element(case, calibration, law)), matrix, comm)
+        interface = Interface(solid.lips, solid.components, comm)
+        bonded = beam.bonded(interface.points)
+        return beam, DamagedCrack(solid, beam.unit_load(solid), fibres, law, interface, bonded)
+
+    def fields(self) -> Fields:
+        stress, damage = self.crack.fibre_state(self._committed)
+        fields = super().fields()
+        fields.cell_data["stress_xx"] += stress
+        fields.cell_data["damage"] = damage
+        return fields
+
+
+def _cubic(calibration: dict[str, Any]) -> Floats:
+    return cubic(calibration["d1111"], calibration["d1122"], calibration["d1212"])
+
+
+def _crack_law(calibration: dict[str, Any], model: str) -> CohesiveLaw:
+    table = (calibration if model == "fe-cz" else calibration["checkerboard"])[
+        "traction_separation"
+    ]
     if (np.diff(table["opening"]) <= 0).any():
         raise SolveError(
             "the bonds are so brittle that a free unit cell snaps back and gives no cohesive law: "
@@ -109,45 +176,3 @@ def _law(calibration: dict[str, Any]) -> CohesiveLaw:
 def _crack_element(case: BendingCase, calibration: dict[str, Any], law: CohesiveLaw) -> float:
     stable = _SOFTENING_ZONE * calibration["youngs_modulus"] / law.steepest_softening
     return min(case.continuum.crack_element, stable)
-
-
-def _patches(case: BendingCase) -> tuple[Segment, Segment, Segment]:
-    """Where the load and the two reactions act: as much of the edge as the lattice's padding.
-
-    The reactions shear the end faces, so that the span is exactly L and no stress is singular.
-    """
-    end, top = case.specimen.length / 2, case.specimen.height
-    width, height = case.padding.load_width / 2, case.padding.support_height
-    return (
-        Segment((-width, top), (width, top)),
-        Segment((-end, 0), (-end, height)),
-        Segment((end, 0), (end, height)),
-    )
-
-
-def _layout(case: BendingCase, crack_element: float) -> Layout:
-    end, top, notch = case.specimen.length / 2, case.specimen.height, case.specimen.notch
-    patches = _patches(case)
-    return Layout(
-        low=(-end, 0),
-        high=(end, top),
-        cuts=[Segment((0, 0), (0, top))],
-        seams=[*patches, *([Segment((0, 0), (0, notch))] if notch else [])],
-        refinements=[
-            Refinement((0, notch), (0, top), crack_element),
-            *(Refinement(patch.start, patch.end, patch.length / 2) for patch in patches),
-        ],
-        max_size=max(case.continuum.max_element * top, crack_element),
-        growth=_GROWTH,
-    )
-
-
-def _unit_load(case: BendingCase, solid: Solid) -> UnitLoad:
-    """The forces balance, so the pin and the roller only take away the rigid motions."""
-    force = sum(
-        solid.patch_force(patch, np.array([0.0, share]))
-        for patch, share in zip(_patches(case), (-1.0, 0.5, 0.5), strict=True)
-    )
-    end = case.specimen.length / 2
-    pin, roller = (np.linalg.norm(solid.points - (x, 0), axis=1) < 1e-6 for x in (-end, end))
-    return UnitLoad(np.column_stack([pin, pin | roller]), force=force)

@@ -1,24 +1,30 @@
-"""FE-PN: the bicrystal as an elastic continuum with a Peierls-Nabarro glide plane."""
+"""FE-PN: the bicrystal as an elastic continuum with Peierls-Nabarro glide planes.
+
+fe-pn has the main plane alone. fe-pn-multi also has the inclined planes at the phase boundaries.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from atomistic.defects import crossings
 from calibration.crystal import ROW_HEIGHT
-from continuum import MisfitSurface
 from continuum.condensation import CondensedSolid, UnitLoad
 from continuum.elasticity import plane_strain
-from continuum.glide import Glide, GlidePlane
+from continuum.glide import Glide, GlidePlanes
 from continuum.meshing import Layout, Refinement, Segment
+from continuum.misfit import MisfitSurface, Valley
 from continuum.solid import Solid
 from solvers.arrays import Floats, State
 from solvers.minimise import Limits
 from solvers.runtime import Comm
-from studies.continuum_fields import check_mesh, solid_fields
+from studies.continuum_fields import FirstExcess, check_mesh, solid_fields
+from studies.pileup import inclined
+from studies.pileup.atoms import CORE_RADIUS
 from studies.pileup.case import TRANSMISSION_DEPTH, PileupCase
 from studies.pileup.shear import unit_shear
-from studies.study import Fields
+from studies.study import Fields, Finding
 
 #: The most that a gap changes in one iteration, in a0.
 _MAX_STEP = 0.25
@@ -26,19 +32,31 @@ _MAX_STEP = 0.25
 _LIP = 1e-12
 
 
-def memory(case: PileupCase) -> float:
+def memory(case: PileupCase, name: str = "fe-pn") -> float:
     """Estimated peak bytes."""
-    mesh = case.continuum
-    return 4e8 + 2e4 * case.specimen.columns / (mesh.element_size * mesh.growth)
+    mesh, length = case.continuum, case.specimen.columns + 100 * (name == "fe-pn-multi")
+    return 4e8 + 1e5 * length / (mesh.element_size * mesh.growth)
+
+
+def unsupported(case: PileupCase, name: str) -> str | None:
+    """Why a model cannot represent the case, if it cannot."""
+    specimen = case.specimen
+    room = min(specimen.rows / 2, specimen.phase_boundary)
+    if name == "fe-pn-multi" and room < inclined.LENGTH + 2:
+        return f"its inclined planes, {inclined.LENGTH:g} spacings long, do not fit in Phase A"
+    return None
 
 
 class PeierlsModel:
-    """The `PileupModel` of fe-pn. Its state is the shear and the gaps of the glide plane."""
+    """The `PileupModel` of both. Its state is the shear and the gaps of the glide planes."""
 
-    def __init__(self, case: PileupCase, calibration: dict[str, Any], comm: Comm) -> None:
-        spacing, contrast = calibration["spacing"], case.material.contrast
+    def __init__(
+        self, case: PileupCase, calibration: dict[str, Any], comm: Comm, *, multi: bool = False
+    ) -> None:
+        self._spacing = spacing = calibration["spacing"]
         self._boundary = boundary = case.specimen.phase_boundary * spacing
-        layout = _layout(case, spacing)
+        self._branches = inclined.inclined_planes(boundary, spacing) if multi else []
+        layout, contrast = _layout(case, spacing, self._branches), case.material.contrast
         young, poisson = calibration["youngs_modulus"], calibration["poisson_ratio"]
 
         def factor(points: Floats) -> Floats:
@@ -49,16 +67,26 @@ class PeierlsModel:
         on_edge = (np.abs(solid.points) > np.multiply(layout.high, 1 - 1e-12)).any(axis=1)
         held = np.column_stack([on_edge, on_edge])
         bulk = CondensedSolid(solid, UnitLoad(held, unit_shear(solid.points, boundary, contrast)))
-        table, centre = calibration["gsfe"], layout.high[0]
-        plane = GlidePlane(
-            line=layout.cuts[0],
-            law=MisfitSurface(table["tangential"], table["normal"], table["energy"]),
+        table = [calibration["gsfe"][key] for key in ("tangential", "normal", "energy")]
+        valley, centre = Valley(*table), layout.high[0]
+        planes = GlidePlanes(
+            law=MisfitSurface(*table),
             contrast=factor,
-            obstacles=(centre - boundary, centre + boundary),
             modulus=young / (4 * (1 - poisson**2)),
+            main=layout.cuts[0],
+            obstacles=(centre - boundary, centre + boundary),
+            branch_law=valley.constrained() if multi else None,
         )
         limits = Limits(case.solver.tolerance, case.solver.max_iterations, _MAX_STEP * spacing)
-        self._solid, self._bulk, self.glide = solid, bulk, Glide(bulk, plane, limits)
+        self._solid, self._bulk, self.glide = solid, bulk, Glide(bulk, planes, limits)
+        self._missing_planes = inclined.ResolvedShear(boundary, spacing, tensor, valley)
+        self._overstress = FirstExcess()
+
+    @property
+    def findings(self) -> list[Finding]:
+        """Whether a plane that the model lacks would have slipped."""
+        what = "the shear on an inclined plane, which this model lacks, passes what it can carry"
+        return self._overstress.findings(what, "tau/mu = {:.4g}", "fe-pn-multi")
 
     @property
     def dofs(self) -> int:
@@ -69,50 +97,72 @@ class PeierlsModel:
 
     def displace(self, field: Callable[[Floats, Floats], Floats]) -> None:
         # Only the jump of the field counts: the bulk is always in equilibrium with the gaps.
-        bulk, gaps = self._bulk, self.glide.gaps.reshape(-1, 2)
-        above = bulk.points[:, 0] + self._solid.pick(self._displacement(), bulk.copies)[:, 0]
-        lip = np.full_like(above, _LIP)
-        self.glide.gaps = (gaps + field(above, lip) - field(above - gaps[:, 0], -lip)).ravel()
+        bulk, track = self._bulk, self.glide.track
+        gaps = self.glide.gaps.reshape(-1, 2).copy()
+        moved = self._solid.pick(self._displacement(), bulk.copies[track])
+        above, lip = bulk.points[track, 0] + moved[:, 0], np.full(len(track), _LIP)
+        gaps[track] += field(above, lip) - field(above - gaps[track, 0], -lip)
+        self.glide.gaps = gaps.ravel()
 
     def relax(self, abandon: Callable[[], bool] | None = None) -> bool:
-        return self.glide.relax(abandon)
+        relaxed, planes = self.glide.relax(abandon), self._missing_planes
+        if relaxed and not self._branches and not self._overstress.found:
+            points, comm = planes.points / self._spacing, self._solid.comm
+            self._overstress.check(planes.ratios(self.displacement), points, self.glide.load, comm)
+        return relaxed
 
     def energy(self) -> float:
         return self.glide.energy()
 
     def disregistry(self) -> tuple[Floats, Floats]:
-        return self._bulk.interface.points[:, 0], self.glide.jumps()
+        main = self.glide.on_main
+        return self._bulk.interface.points[main, 0], self.glide.jumps()[main]
 
     def displacement(self, points: Floats) -> Floats:
         return self._solid.at_points(self._displacement(), points)
 
     def stray_dislocations(self) -> Floats:
-        """None ever: the continuum has no other plane to slip on."""
-        return np.empty((0, 2))
+        """Those on the inclined planes. Without such planes there can be none."""
+        interface, slip = self._bulk.interface, self.glide.jumps()[:, 0] / self._spacing
+        found = [np.empty((0, 2))]
+        for index, plane in enumerate(self._branches, start=1):
+            on_plane = interface.cuts == index
+            along, _ = plane.coordinates(interface.points[on_plane])
+            found.append(plane.at(crossings(along, slip[on_plane])))
+        cores = np.concatenate(found)
+        return cores[np.abs(cores[:, 1]) > CORE_RADIUS * self._spacing]
 
     def fields(self) -> Fields:
         phase = np.abs(self._solid.centroids[:, 0]) > self._boundary
         return solid_fields(self._solid, self._displacement(), phase=phase.astype(np.int8))
 
+    findings: tuple = ()
+
+    def check(self, shear: float) -> None:
+        pass
+
     def snapshot(self) -> State:
         glide, (gaps, shear) = self.glide, self.glide.previous
         return {
+            "dofs": np.array(self.dofs),
             "shear": np.array(glide.load),
             "gaps": glide.gaps.copy(),
+            "overstress": self._overstress.record.copy(),
             "previous_shear": np.array(shear),
             "previous_gaps": gaps.copy(),
         }
 
     def restore(self, state: State) -> None:
-        check_mesh(self._bulk, state)
+        check_mesh(self._solid, state)
         self.glide.load, self.glide.gaps = float(state["shear"]), state["gaps"].copy()
+        self._overstress.record = state["overstress"].copy()
         self.glide.previous = state["previous_gaps"].copy(), float(state["previous_shear"])
 
     def _displacement(self) -> Floats:
         return self._bulk.displacement(self.glide.gaps, self.glide.load)
 
 
-def _layout(case: PileupCase, spacing: float) -> Layout:
+def _layout(case: PileupCase, spacing: float, branches: list[Segment]) -> Layout:
     """The box of the atoms, with the finest elements wherever a dislocation can come to rest."""
     specimen, mesh = case.specimen, case.continuum
     right, top = specimen.columns * spacing / 2, specimen.rows * ROW_HEIGHT * spacing / 2
@@ -121,11 +171,12 @@ def _layout(case: PileupCase, spacing: float) -> Layout:
     return Layout(
         low=(-right, -top),
         high=(right, top),
-        cuts=[Segment((-right, 0), (right, 0))],
+        cuts=[Segment((-right, 0), (right, 0)), *branches],
         seams=[Segment((x, -top), (x, top)) for x in (-boundary, boundary)],
         refinements=[
-            Refinement((-fine, 0), (fine, 0), size),
-            Refinement((-right, 0), (right, 0), 2 * size),
+            Refinement(Segment((-fine, 0), (fine, 0)), size),
+            Refinement(Segment((-right, 0), (right, 0)), 2 * size),
+            *(Refinement(branch, size) for branch in branches),
         ],
         max_size=min(right, top) / 4,
         growth=mesh.growth,

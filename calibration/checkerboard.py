@@ -1,0 +1,79 @@
+"""The laws of an X-braced lattice whose damage alternates from bond to bond. Units are EA and l0.
+
+The diagonals join sites of one colour of a checkerboard, and the horizontal bonds join the two
+colours. So one colour can shift along x for free, which stretches every other horizontal bond and
+relieves the rest. Once those bonds soften, this is what a periodic cell of 2 x 2 squares or more
+does. With small strains, a softening bond at kappa and its intact neighbour carry the same force:
+
+    eps_xx = (kappa + sigma(kappa)) / 2,    stress of the horizontal bonds = sigma(kappa).
+
+The diagonals keep the lattice as a whole hardening, until they too reach the limit strain. Then a
+crack zigzags through the horizontal bonds that are damaged already, and through two diagonals a row.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration.unit_cell import BracedCell, TractionSeparation, softening_strains
+from lattice import BondLaw
+from solvers.arrays import Floats
+
+#: Brittle bonds would make the lattice soften for a while, and damage would spread in bands at a
+#: constant stress. The law bridges that dip, with this share of the stiffness of the other bonds.
+_LEAST_HARDENING = 0.05
+
+
+@dataclass(frozen=True)
+class Checkerboard:
+    """The periodic cell of 2 x 2 braced squares, all of whose bonds follow `law`."""
+
+    law: BondLaw
+
+    @property
+    def bracing(self) -> float:
+        """The stiffness in uniaxial stress of all bonds but the horizontal ones."""
+        stiffness = BracedCell(self.law).stiffness()
+        return stiffness.d1111 - 1 - stiffness.d1122**2 / stiffness.d1111
+
+    @property
+    def cracking_strain(self) -> float:
+        """eps_xx in uniaxial stress when the diagonals, at (eps_xx + eps_yy) / 2, reach eps_0."""
+        stiffness = BracedCell(self.law).stiffness()
+        return 2 * self.law.limit_strain / (1 - stiffness.d1122 / stiffness.d1111)
+
+    @property
+    def edge_layer(self) -> float:
+        """A horizontal free edge has half a bond more than its cells: the depth that is as stiff."""
+        return 0.5 / (1 + self.bracing)
+
+    def horizontal_bonds(self) -> tuple[Floats, Floats]:
+        """eps_xx from zero on, and the stress that the horizontal bonds carry."""
+        strain, kappa = self._pairs()
+        relief = (1 - _LEAST_HARDENING) * self.bracing * strain
+        stress = np.maximum.accumulate(self.law.stress(kappa) + relief) - relief
+        return np.append(0.0, strain), np.append(0.0, stress)
+
+    def traction_separation(self) -> TractionSeparation:
+        """The law of one column of cells: like any other up to the cracking strain, then a crack."""
+        limit, cracking = self.law.limit_strain, self.cracking_strain
+        strain, stress = self.horizontal_bonds()
+        before = np.append(strain[strain < (1 - 1e-6) * cracking], cracking)
+        hardening = np.interp(before, strain, stress) + self.bracing * before
+        # A further opening goes whole into each damaged horizontal bond, and half into a diagonal.
+        diagonal = softening_strains(self.law)[1:]
+        further, kappa = 2 * (diagonal - limit), np.interp(cracking, *self._pairs())
+        diagonals = (hardening[-1] - self.law.stress(kappa)) * self.law.stress(diagonal) / limit
+        softening = self.law.stress(kappa + further) + diagonals
+        softening[-1] = 0.0
+        return TractionSeparation(
+            np.append(before, cracking + further), np.append(hardening, softening)
+        )
+
+    def _pairs(self) -> tuple[Floats, Floats]:
+        """Increasing eps_xx, and kappa there. The stretch on which a pair snaps back is left out."""
+        kappa = softening_strains(self.law)
+        kappa = np.append(kappa, kappa[-1] + 4 * self.cracking_strain)
+        strain = (kappa + self.law.stress(kappa)) / 2
+        advancing = np.append(True, strain[1:] > np.maximum.accumulate(strain)[:-1])
+        return strain[advancing], kappa[advancing]

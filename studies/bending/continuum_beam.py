@@ -1,0 +1,113 @@
+"""The beam of a case as a continuum: its outline, its mesh sizes, its load and its supports."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from continuum.condensation import UnitLoad
+from continuum.meshing import Layout, Refinement, Segment
+from continuum.solid import Solid
+from solvers.arrays import Floats, Mask
+from studies.bending.case import BendingCase
+
+#: How much the elements grow for each unit of distance from the crack, the load and the supports.
+_GROWTH = 0.6
+#: The self-check keeps this share of the height away from the padding.
+_CLEARANCE = 0.125
+
+
+@dataclass(frozen=True)
+class ContinuumBeam:
+    """The rectangle of the lattice, cut at x = 0."""
+
+    case: BendingCase
+    #: A depth added to the top, to the bottom and to the tip of a notch.
+    edge_layer: float = 0.0
+    #: Whether the boxes at the load and the supports are as stiff as they are in the lattice.
+    padded: bool = False
+
+    @property
+    def _extent(self) -> tuple[float, float, float]:
+        """The x of the right end, and the y of the bottom and of the top."""
+        specimen = self.case.specimen
+        return specimen.length / 2, -self.edge_layer, specimen.height + self.edge_layer
+
+    @property
+    def _tip(self) -> float:
+        return self.case.specimen.notch - self.edge_layer
+
+    def layout(self, crack_element: float) -> Layout:
+        end, bottom, top = self._extent
+        patches = self._patches()
+        seams = list(patches)
+        if self.case.specimen.notch:
+            seams.append(Segment((0, bottom), (0, self._tip)))
+        for left, right, low, high in self._boxes() if self.padded else ():
+            corners = [(left, low), (right, low), (right, high), (left, high), (left, low)]
+            seams += map(Segment, corners, corners[1:])
+        return Layout(
+            low=(-end, bottom),
+            high=(end, top),
+            cuts=[Segment((0, bottom), (0, top))],
+            seams=seams,
+            refinements=[
+                Refinement(Segment((0, self._tip), (0, top)), crack_element),
+                *(Refinement(patch, patch.length / 2) for patch in patches),
+            ],
+            max_size=max(
+                self.case.continuum.max_element * self.case.specimen.height, crack_element
+            ),
+            growth=_GROWTH,
+        )
+
+    def unit_load(self, solid: Solid) -> UnitLoad:
+        """The forces balance, so the pin and the roller only take away the rigid motions."""
+        force = sum(
+            solid.patch_force(patch, np.array([0.0, share]))
+            for patch, share in zip(self._patches(), (-1.0, 0.5, 0.5), strict=True)
+        )
+        end, bottom, _ = self._extent
+        pin, roller = (np.hypot(*(solid.points - (x, bottom)).T) < 1e-6 for x in (-end, end))
+        return UnitLoad(np.column_stack([pin, pin | roller]), force=force)
+
+    def bonded(self, points: Floats) -> Mask:
+        """Which points of the cut are above the notch."""
+        return points[:, 1] > self._tip
+
+    def stiffening(self, points: Floats) -> Floats:
+        """The factor on the lattice's stiffness."""
+        return np.where(self._in_padding(points) & self.padded, self.case.padding.stiffness, 1.0)
+
+    def in_plain_bulk(self, points: Floats) -> Mask:
+        """Which points are clear of the crack's strip, and of what the point forces do nearby."""
+        near_crack = np.abs(points[:, 0]) < self.case.material.strip_half_width
+        return ~(near_crack | self._in_padding(points, _CLEARANCE * self.case.specimen.height))
+
+    def _boxes(self) -> Floats:
+        """Left, right, bottom and top of the padding under the load and at each support."""
+        (end, bottom, top), padding = self._extent, self.case.padding
+        width, inner = padding.load_width / 2, end - padding.support_width
+        return np.array(
+            [
+                (-width, width, self.case.specimen.height - padding.load_depth, top),
+                (-end, -inner, bottom, padding.support_height),
+                (inner, end, bottom, padding.support_height),
+            ]
+        )
+
+    def _in_padding(self, points: Floats, margin: float = 0.0) -> Mask:
+        low, high = self._boxes()[:, ::2] - margin, self._boxes()[:, 1::2] + margin
+        return ((points[:, None] > low) & (points[:, None] < high)).all(axis=2).any(axis=1)
+
+    def _patches(self) -> tuple[Segment, Segment, Segment]:
+        """Where the load and the two reactions act: as much of the edge as the lattice's padding.
+
+        The reactions shear the end faces, so that the span is exactly L and no stress is singular.
+        """
+        end, bottom, top = self._extent
+        width, height = self.case.padding.load_width / 2, self.case.padding.support_height
+        return (
+            Segment((-width, top), (width, top)),
+            Segment((-end, bottom), (-end, height)),
+            Segment((end, bottom), (end, height)),
+        )

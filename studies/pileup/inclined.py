@@ -1,0 +1,54 @@
+"""The crystal's other two glide planes, at 60 degrees to the main one, at the phase boundaries.
+
+fe-pn-multi has them, and fe-pn checks whether it should. Lengths are in r_m.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from calibration.crystal import ROW_HEIGHT
+from continuum.meshing import Segment
+from continuum.misfit import Valley
+from solvers.arrays import Floats
+
+#: The length of each plane in a0: enough for a core to form on it, clear of the main plane.
+LENGTH = 8.0
+#: Where the planes start, in a0 past a phase boundary. A real core can spread wherever it is.
+#: A single junction would be a trap that the crystal does not have.
+JUNCTIONS = (-1.0, 0.0, 1.0)
+#: Where fe-pn looks, in a0 along a plane. Any nearer, it would measure the core itself.
+_CHECKED = np.array([1.5, 2.0, 3.0, 4.0])
+
+
+def inclined_planes(
+    boundary: float, spacing: float, junctions: tuple[float, ...] = JUNCTIONS
+) -> list[Segment]:
+    """From each junction, one plane up and one down, both leaning back into Phase A."""
+    run, rise = LENGTH * spacing / 2, LENGTH * spacing * ROW_HEIGHT
+    return [
+        Segment((side * x, 0.0), (side * (x - run), way * rise))
+        for side in (-1, 1)
+        for x in boundary + spacing * np.array(junctions)
+        for way in (-1, 1)
+    ]
+
+
+class ResolvedShear:
+    """The shear on the planes through the phase boundaries, over what they can carry."""
+
+    def __init__(self, boundary: float, spacing: float, tensor: Floats, valley: Valley) -> None:
+        planes = inclined_planes(boundary, spacing, (0.0,))
+        self.points = np.concatenate([plane.at(spacing * _CHECKED) for plane in planes])
+        self._tangents = np.repeat([plane.tangent for plane in planes], len(_CHECKED), axis=0)
+        self._spacing, self._tensor, self._valley = spacing, tensor, valley
+
+    def ratios(self, displacement: Callable[[Floats], Floats]) -> Floats:
+        """At `points`, from the strain over one spacing, which is what atoms would feel."""
+        arms = np.multiply.outer([0.5, -0.5], self._spacing * np.eye(2))
+        ends = displacement((self.points[:, None, None] + arms).reshape(-1, 2)).reshape(-1, 2, 2, 2)
+        stress = np.einsum("iajb,nbj->nia", self._tensor, ends[:, 0] - ends[:, 1]) / self._spacing
+        normals = self._tangents @ [[0, 1], [-1, 0]]
+        traction = np.matvec(stress, normals)
+        strength = self._valley.strength(np.vecdot(traction, normals))
+        return np.abs(np.vecdot(traction, self._tangents)) / strength
