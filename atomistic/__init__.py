@@ -2,6 +2,7 @@
 
 import solvers.runtime  # noqa: F401  (must load before ASE and LAMMPS)
 from atomistic.calculator import LammpsCalculator
-from atomistic.potentials import LennardJones
+from atomistic.potentials import LennardJones, Morse
+from atomistic.tabulated import Tabulated
 
-__all__ = ["LammpsCalculator", "LennardJones"]
+__all__ = ["LammpsCalculator", "LennardJones", "Morse", "Tabulated"]

@@ -3,8 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property
 from itertools import combinations_with_replacement
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 import numpy as np
 from ase import Atoms
@@ -47,7 +48,9 @@ class PairPotential(ABC):
     depths: Sequence[float]
     cutoff: float
 
-    style: ClassVar[str]
+    @abstractmethod
+    def style(self) -> str:
+        """The arguments of `pair_style`."""
 
     @abstractmethod
     def well(self, distance: Floats | float, order: int) -> Floats:
@@ -78,13 +81,17 @@ class PairPotential(ABC):
         return tags
 
     def commands(self) -> list[str]:
-        lines = [f"pair_style {self.style} {float(self.cutoff)!r}"]
+        return self._commands
+
+    @cached_property
+    def _commands(self) -> list[str]:
+        lines, coefficients = [f"pair_style {self.style()}"], cache(self.coefficients)
         count = self.kind_count
         for first, second in combinations_with_replacement(range(2 * count), 2):
             # Each end of a bond owns half of it, and padding owns nothing.
             owned = ((first < count) + (second < count)) / 2
             depth = owned * (self.depths[first % count] + self.depths[second % count]) / 2
-            lines.append(f"pair_coeff {first + 1} {second + 1} {self.coefficients(float(depth))}")
+            lines.append(f"pair_coeff {first + 1} {second + 1} {coefficients(float(depth))}")
         return lines
 
 
@@ -94,7 +101,8 @@ class LennardJones(PairPotential):
     `depths` holds epsilon for each phase, and `cutoff` is in r_m. Phases mix by averaging.
     """
 
-    style = "lj/smooth/linear"
+    def style(self) -> str:
+        return f"lj/smooth/linear {float(self.cutoff)!r}"
 
     def well(self, distance: Floats | float, order: int) -> Floats:
         repulsion, attraction = ((1, -2), (-12, 12), (156, -84))[order]
@@ -103,3 +111,23 @@ class LennardJones(PairPotential):
 
     def coefficients(self, depth: float) -> str:
         return f"{depth!r} {2 ** (-1 / 6)!r}"
+
+
+@dataclass(frozen=True)
+class Morse(PairPotential):
+    """The shifted-force Morse potential: well(r) = e^2 - 2 e, with e = exp(-alpha (r - 1)).
+
+    At `alpha` = 6 the well has the curvature of Lennard-Jones.
+    """
+
+    alpha: float = 6.0
+
+    def style(self) -> str:
+        return f"morse/smooth/linear {float(self.cutoff)!r}"
+
+    def well(self, distance: Floats | float, order: int) -> Floats:
+        decay = np.exp(-self.alpha * (np.asarray(distance, dtype=float) - 1))
+        return (-self.alpha) ** order * (2**order * decay**2 - 2 * decay)
+
+    def coefficients(self, depth: float) -> str:
+        return f"{depth!r} {float(self.alpha)!r} 1.0"

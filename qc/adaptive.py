@@ -60,7 +60,7 @@ class AdaptiveQuasiCrystal(QuasiCrystal):
         super().restore(state)
 
     def _outgrown(self, cores: Floats, burgers: Floats) -> bool:
-        return with_lanes(self.tree, cores, burgers) is not self.tree
+        return len(headings(self.tree, cores, burgers)[0]) > 0
 
     def _fitted(self, coarsen: bool) -> Tree:
         """The present tree if it is fine enough, else one in which that is expected.
@@ -84,18 +84,22 @@ class AdaptiveQuasiCrystal(QuasiCrystal):
         self._discretise(discretise(self.crystal, self.mesh))
 
 
-def with_lanes(tree: Tree, cores: Floats, burgers: Floats) -> Tree:
-    """Resolve the way ahead of edge dislocations that near an element; else return `tree`."""
+def headings(tree: Tree, cores: Floats, burgers: Floats) -> tuple[Floats, Floats]:
+    """The edge dislocations whose glide line meets an element nearby, and a unit step that way."""
     grid = tree.grid
     steps = grid.spacing[0] * burgers / np.linalg.norm(burgers, axis=1, keepdims=True)
     cores, steps = np.concatenate([cores, cores]), np.concatenate([steps, -steps])
     probes = grid.nearest(cores[:, None] + np.arange(LOOKOUT + 1)[:, None] * steps[:, None])
     blocked = (tree.cell_size(probes.ravel()).reshape(probes.shape) > 1).any(axis=1)
-    if not blocked.any():
+    return cores[blocked], steps[blocked]
+
+
+def with_lanes(tree: Tree, cores: Floats, burgers: Floats) -> Tree:
+    """Resolve the way ahead of those dislocations; `tree` itself if there are none."""
+    cores, steps = headings(tree, cores, burgers)
+    if not len(cores):
         return tree
-    along, across = np.mgrid[:LANE_LENGTH:0.5, -LANE_HALF_WIDTH:LANE_HALF_WIDTH:0.5].reshape(
-        2, -1, 1, 1
-    )
-    cores, steps = cores[blocked], steps[blocked]
-    lanes = cores + along * steps + across * steps[:, ::-1] * (-1, 1)
-    return tree.refined(np.unique(grid.nearest(lanes)))
+    lane = np.mgrid[:LANE_LENGTH:0.5, -LANE_HALF_WIDTH:LANE_HALF_WIDTH:0.5]
+    along, across = lane.reshape(2, -1, 1, 1)
+    points = cores + along * steps + across * steps[:, ::-1] * (-1, 1)
+    return tree.refined(np.unique(tree.grid.nearest(points)))

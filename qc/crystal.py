@@ -1,6 +1,5 @@
 """The Quasicontinuum of a crystal on a fixed mesh."""
 
-import numpy as np
 
 from atomistic.crystal import Bicrystal
 from atomistic.energy import Discretisation, Field
@@ -43,13 +42,20 @@ class QuasiCrystal(TwoLevelStatics):
         """The ZZ indicator of each triangle."""
         return zienkiewicz_zhu(self.mesh, self._at_repatoms(), self._phases, self._ragged)
 
+    def energy_error(self, errors: Floats) -> float:
+        """The share of the elastic energy that these errors in each triangle's strain make."""
+        mesh, slopes = self.mesh, self.mesh.gradients(self._at_repatoms(self.load))
+        squares = (slopes**2).sum(axis=(1, 2)) * ~slipped(mesh, slopes)
+        return float(mesh.areas @ errors**2 / (mesh.areas @ squares))
+
     def slipped(self) -> Mask:
         """Which triangles a dislocation has passed through."""
         return slipped(self.mesh, self.mesh.gradients(self._at_repatoms()))
 
-    def _at_repatoms(self) -> Floats:
-        values = np.zeros((len(self.mesh.nodes), self.crystal.components))
-        values[~self.crystal.prescribed(self.mesh.nodes)] = self.nodal_values()
+    def _at_repatoms(self, load: float = 0.0) -> Floats:
+        """The unknowns at all repatoms, on top of the loading field times `load`."""
+        values = load * self.loading(self.mesh.grid.positions(self.mesh.nodes))
+        values[~self.crystal.prescribed(self.mesh.nodes)] += self.nodal_values()
         return values
 
     def _discretise(self, discretisation: Discretisation) -> None:

@@ -124,7 +124,8 @@ def _rim(mesh: Mesh, singles: Ints, starts: Ints) -> Sampling:
     columns, inner_rows = np.arange(grid.columns), np.arange(bottom + 1, top)
     lines = []  # each as its sites, and the run between two nodes that each site is in
     for row in np.r_[: bottom + 1, top : grid.rows]:
-        breaks = np.union1d(node_i[node_j == row.clip(bottom, top)], starts)
+        on_outline = node_i[node_j == row.clip(bottom, top)]
+        breaks = np.unique(np.r_[on_outline, starts, :left, right : grid.columns])
         lines.append((grid.number(columns, row), np.searchsorted(breaks, columns, "right")))
     for column in np.r_[: left + 1, right : grid.columns]:
         breaks = node_j[node_i == column.clip(left, right)]

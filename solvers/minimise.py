@@ -8,7 +8,7 @@ from typing import Any
 from solvers import interrupts
 from solvers.energy import Energy
 from solvers.errors import SolveError
-from solvers.runtime import KSP, Mat, PETSc, Vec
+from solvers.runtime import KSP, Mat, PETSc, Vec, own_errors
 
 #: Iterations between two calls of `abandon`.
 ABANDON_EVERY = 5
@@ -150,7 +150,8 @@ class Minimiser:
                 raise SolveError(limits.exhausted(force))
             search.restart()
             started = iterations
-            self._tao.solve()
+            with own_errors():
+                self._tao.solve()
             # A failed line search ends TAO's run; going on makes sense if it had got anywhere.
             if self._tao.getConvergedReason() < 0 and iterations <= started + 2:
                 raise SolveError(

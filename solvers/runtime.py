@@ -7,6 +7,7 @@ module in its `__init__.py`, ahead of those libraries.
 import contextlib
 import importlib
 import os
+from collections.abc import Iterator
 from typing import Any
 
 from mpi4py import MPI
@@ -36,4 +37,16 @@ type Vec = Any
 type Mat = Any
 type KSP = Any
 
-__all__ = ["KSP", "MPI", "Comm", "Mat", "PETSc", "Vec"]
+
+@contextlib.contextmanager
+def own_errors() -> Iterator[None]:
+    """Let what a Python callback raises come out of PETSc as itself, not as an error code."""
+    try:
+        yield
+    except PETSc.Error as error:
+        if error.__cause__ is None:
+            raise
+        raise error.__cause__ from None
+
+
+__all__ = ["KSP", "MPI", "Comm", "Mat", "PETSc", "Vec", "own_errors"]

@@ -43,7 +43,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     if len(content) > _LARGEST_FILE:
         raise InputError(f"{path} is too large to be a case file")
-    text = _decode(content)
+    text = decode(content)
     if "\0" in text:
         raise InputError(f"{path} is not a text file: a case is written in TOML")
     try:
@@ -58,7 +58,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     return tables
 
 
-def _decode(content: bytes) -> str:
+def decode(content: bytes) -> str:
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in content[:2]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"

@@ -6,7 +6,6 @@ from math import ceil
 
 import numpy as np
 
-from atomistic import LennardJones
 from atomistic.crystal import Bicrystal
 from atomistic.defects import local_disregistry
 from atomistic.statics import Statics
@@ -19,8 +18,10 @@ from solvers.arrays import Floats, State
 from solvers.minimise import Limits
 from solvers.runtime import Comm
 from studies.pileup.case import PileupCase
+from studies.pileup.potential import pair_potential
+from studies.pileup.qc_check import MeshCheck
 from studies.pileup.shear import unit_shear
-from studies.study import Fields
+from studies.study import Fields, Finding
 
 #: A core that spreads onto an inclined plane stays within this many a0 of its own.
 CORE_RADIUS = 4.0
@@ -28,8 +29,8 @@ CORE_RADIUS = 4.0
 
 def bicrystal(case: PileupCase, spacing: float) -> Bicrystal:
     """The case's crystal at its calibrated spacing."""
-    specimen, material = case.specimen, case.material
-    potential = LennardJones((1.0, material.contrast), material.cutoff * spacing)
+    specimen = case.specimen
+    potential = pair_potential(case, (1.0, case.material.contrast), spacing)
     return Bicrystal(specimen.columns, specimen.rows, specimen.phase_boundary, spacing, potential)
 
 
@@ -69,6 +70,7 @@ class AtomicModel:
 
     def __init__(self, statics: Statics) -> None:
         self.statics, self._grid = statics, statics.crystal.grid
+        self._check = MeshCheck(statics)
 
     @property
     def dofs(self) -> int:
@@ -124,8 +126,16 @@ class AtomicModel:
         }
         return Fields(grid.positions(sites), cells, point_data, cell_data)
 
+    def check(self, shear: float) -> None:
+        self._check.look(shear)
+
+    @property
+    def findings(self) -> list[Finding]:
+        return self._check.findings
+
     def snapshot(self) -> State:
-        return self.statics.snapshot()
+        return self.statics.snapshot() | self._check.snapshot()
 
     def restore(self, state: State) -> None:
         self.statics.restore(state)
+        self._check.restore(state)

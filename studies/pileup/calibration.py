@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from atomistic import LennardJones
 from calibration import HexagonalCrystal
 from calibration.crystal import ROW_HEIGHT
 from studies.pileup.case import PileupCase
+from studies.pileup.potential import pair_potential
 from studies.plotting import new_figure, save
 from studies.study import Figure
 
@@ -20,7 +20,7 @@ _INTERVALS, _NORMAL_STEP, _MOST_CLOSED = 48, 0.0125, -0.2
 def calibrate(case: PileupCase) -> dict[str, Any]:
     """The contents of calibration.json, in epsilon_A and r_m."""
     cutoff = case.material.cutoff
-    crystal = HexagonalCrystal.stress_free(lambda a0: LennardJones([1.0], cutoff * a0))
+    crystal = HexagonalCrystal.stress_free(lambda a0: pair_potential(case, [1.0], a0))
     spacing = crystal.spacing
     tangential = spacing * np.linspace(0, 1, _INTERVALS + 1)
     # The table runs on a little after the halves have parted, so that its spline ends flat.

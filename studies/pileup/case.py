@@ -1,10 +1,10 @@
 """The keys of a pile-up case. Lengths are in lattice spacings a0, stresses are tau/mu_A."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from studies.schema import Case, Section
+from studies.schema import NAMES_A_FILE, Case, Section
 
 #: How far into Phase B a dislocation must be to count as transmitted, in a0.
 TRANSMISSION_DEPTH = 8.0
@@ -27,8 +27,12 @@ class Specimen(Section):
 
 
 class Material(Section):
-    """Shifted-force Lennard-Jones atoms, in units of Phase A's well depth and its r_m."""
+    """A shifted-force pair potential, in units of Phase A's well depth and its r_m."""
 
+    potential: Annotated[str, NAMES_A_FILE] = "lennard-jones"
+    """The well: "lennard-jones", "morse", or a text file with rows of a distance and an energy."""
+    morse_alpha: float = Field(6.0, ge=3, le=12)
+    """alpha r_m of the Morse potential: the larger, the narrower its well."""
     contrast: float = Field(1.4, ge=0.1, le=100)
     """rho: the well depth, and so the stiffness, of Phase B over that of Phase A."""
     cutoff: float = Field(2.5, ge=1.5, le=4)
@@ -69,9 +73,9 @@ class Quasicontinuum(Section):
 class Continuum(Section):
     """The mesh of fe-pn."""
 
-    element_size: float = Field(0.25, ge=0.01, le=1)
+    element_size: float = Field(0.5, ge=0.01, le=1)
     """Size of the quadratic elements on the glide plane, in a0."""
-    growth: float = Field(0.5, ge=0.05, le=1)
+    growth: float = Field(0.8, ge=0.05, le=1)
     """How much the elements grow for each unit of distance from the glide plane."""
 
 

@@ -1,5 +1,6 @@
 """The load loop that all models of the pile-up share: shear, try a dipole, measure."""
 
+from dataclasses import asdict
 from functools import partial
 from math import pi
 from typing import Any
@@ -59,6 +60,7 @@ class Pileup:
             dislocations = self._dislocations()
         energy = model.energy()
         profiles = self._profiles(dislocations)
+        model.check(shear)
 
         # Nothing is recorded before the whole step has succeeded.
         if self._steps_done == 0:
@@ -88,6 +90,7 @@ class Pileup:
             "transmission_stress": self._event_shear if self._event == "transmission" else None,
             "reflection_stress": self._event_shear if self._event == "reflection" else None,
             "nucleation_stresses": list(self._nucleations),
+            "warnings": [asdict(finding) for finding in self._model.findings],
         }
 
     def fields(self) -> Fields:

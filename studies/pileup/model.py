@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from solvers.arrays import Floats, State
-from studies.study import Fields
+from studies.study import Fields, Finding
 
 
 class PileupModel(Protocol):
@@ -47,6 +47,13 @@ class PileupModel(Protocol):
 
     def fields(self) -> Fields:
         """This rank's piece of the state, with `displacement` and `phase` at least."""
+
+    def check(self, shear: float) -> None:
+        """Test the model's own assumptions on an accepted state."""
+
+    @property
+    def findings(self) -> list[Finding]:
+        """What those tests have found so far. It is part of a snapshot."""
 
     def snapshot(self) -> State:
         """The state, whole on every rank. Cheap: one is taken before each trial dipole."""

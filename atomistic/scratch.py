@@ -1,0 +1,23 @@
+"""A folder for the tables that LAMMPS can read only from files."""
+
+import atexit
+import hashlib
+import shutil
+import tempfile
+from functools import cache
+from pathlib import Path
+
+
+def stored(text: str) -> Path:
+    """A file with this text, which lasts as long as the process."""
+    path = _folder() / hashlib.sha256(text.encode()).hexdigest()[:16]
+    if not path.exists():
+        path.write_text(text)
+    return path
+
+
+@cache
+def _folder() -> Path:
+    folder = tempfile.mkdtemp(prefix="scalebridge-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)

@@ -1,0 +1,55 @@
+"""The minimiser on energies with known minima."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from solvers import SolveError, parallel
+from solvers.minimise import Limits, Minimiser
+from solvers.runtime import MPI
+
+
+class Wells:
+    """offset + sum of (x^2 - 1)^2 / 4, weighted so that the stiffness is a poor guess."""
+
+    def __init__(self, offset=0.0):
+        self.offset, self.weights = offset, np.linspace(0.2, 3, 40)
+
+    def evaluate(self, unknowns, gradient):
+        x = unknowns.array_r
+        gradient.array[:] = self.weights * x * (x**2 - 1)
+        return self.offset + self.weights @ (x**2 - 1) ** 2 / 4
+
+
+def minimiser(energy, tolerance=1e-10, iterations=1000):
+    stiffness = parallel.stack_rows(4 * sparse.eye_array(40), 40, MPI.COMM_SELF)
+    unknowns = stiffness.createVecRight()
+    unknowns.array[:] = np.tile([0.7, -1.2], 20)
+    return Minimiser(energy, unknowns, stiffness, Limits(tolerance, iterations, 0.25)), unknowns
+
+
+@pytest.mark.parametrize("offset", [0, 1e7])
+def test_finds_the_nearest_minimum_however_large_the_energy(offset):
+    search, unknowns = minimiser(Wells(offset))
+    assert search.minimise()
+    np.testing.assert_allclose(unknowns.array, np.tile([1, -1], 20), atol=1e-9)
+    assert search.force <= 1e-10
+
+
+def test_can_pause_or_be_abandoned_and_go_on():
+    search, _ = minimiser(Wells())
+    assert not search.minimise(pause_after=2)
+    paused = search.energy
+    assert not search.minimise(lambda: True)
+    assert search.energy < paused
+    assert search.minimise()
+
+
+def test_too_few_iterations_is_an_error():
+    with pytest.raises(SolveError, match="no equilibrium in 3 iterations"):
+        minimiser(Wells(), iterations=3)[0].minimise()
+
+
+def test_an_energy_that_is_not_finite_is_an_error():
+    with pytest.raises(SolveError, match="not finite"):
+        minimiser(Wells(np.nan))[0].minimise()
