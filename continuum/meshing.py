@@ -7,6 +7,7 @@ import gmsh
 import numpy as np
 
 from solvers.arrays import Floats, Ints, Mask
+from solvers.runtime import reclaim_signals
 
 type Point = tuple[float, float]
 
@@ -81,6 +82,7 @@ def triangulate(layout: Layout) -> tuple[Floats, Ints]:
     ours = not gmsh.isInitialized()
     if ours:
         gmsh.initialize(readConfigFiles=False, interruptible=False)
+        reclaim_signals()
     gmsh.model.add("scalebridge")
     try:
         for name, value in _OPTIONS.items():

@@ -7,6 +7,8 @@ module in its `__init__.py`, ahead of those libraries.
 import contextlib
 import importlib
 import os
+import signal
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -31,6 +33,20 @@ with contextlib.suppress(ModuleNotFoundError):
     importlib.import_module("dolfinx_solver")
 
 PETSc: Any = importlib.import_module("petsc4py.PETSc")
+
+
+def reclaim_signals() -> None:
+    """Give Python back the signals that PETSc and gmsh take over as they start.
+
+    Otherwise SIGTERM, a closed pipe, or a hang-up under `nohup` kills the process outright.
+    """
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGPIPE):
+            if (handler := signal.getsignal(number)) is not None:
+                signal.signal(number, handler)
+
+
+reclaim_signals()
 
 type Comm = MPI.Intracomm
 type Vec = Any
