@@ -82,20 +82,28 @@ class Minimiser:
         self._unknowns, self._limits = unknowns, limits
         self._comm = unknowns.comm.tompi4py()
         self._search = _Increments(energy, unknowns, limits.length)
+        self._stiffness = stiffness
+        self._start_tao()
+        invert(self._solver)
+        self._solver.setFromOptions()
+
+    def _start_tao(self) -> None:
         self._tao = tao = PETSc.TAO().create(self._comm)
         tao.setOptionsPrefix("relax_")
         tao.setType("lmvm")
-        tao.setSolution(unknowns)
-        tao.setObjectiveGradient(self._search, unknowns.duplicate())
+        tao.setSolution(self._unknowns)
+        tao.setObjectiveGradient(self._search, self._unknowns.duplicate())
         tao.setMaximumFunctionEvaluations(2**31 - 1)
-        tao.setLMVMH0(stiffness)
+        tao.setLMVMH0(self._stiffness)
         tao.setFromOptions()
         tao.setUp()
-        solver = tao.getLMVMH0KSP()
-        solver.setOptionsPrefix("relax_")
-        solver.setType("preonly")
-        invert(solver)
-        solver.setFromOptions()
+        self._solver = tao.getLMVMH0KSP()
+        self._solver.setOptionsPrefix("relax_")
+        self._solver.setType("preonly")
+
+    def _lost_solver(self) -> bool:
+        """After a failed line search TAO puts GMRES with ILU in the place of our KSP, for good."""
+        return bool(self._tao.getLMVMH0KSP() != self._solver)
 
     @property
     def evaluations(self) -> int:
@@ -142,12 +150,16 @@ class Minimiser:
                 asked = abandon is not None and iterations % ABANDON_EVERY == 0 and abandon()
                 abandoned = asked or iterations > pause_after
             done = force <= limits.tolerance or abandoned or iterations > limits.max_iterations
-            tao.setConvergedReason(tao.Reason.CONVERGED_USER if done else 0)
+            tao.setConvergedReason(tao.Reason.CONVERGED_USER if done or self._lost_solver() else 0)
 
-        self._tao.setConvergenceTest(check)
         while not (force <= limits.tolerance or abandoned):
             if iterations > limits.max_iterations:
                 raise SolveError(limits.exhausted(force))
+            if self._lost_solver():
+                inverse = self._solver.getPC()
+                self._start_tao()
+                self._solver.setPC(inverse)
+            self._tao.setConvergenceTest(check)
             search.restart()
             started = iterations
             with own_errors():

@@ -18,7 +18,7 @@ LARGE_ENERGY_ERROR = 0.03
 _SIGNS = {
     "defect": "a dislocation runs into the edge of the resolved region",
     "indicator": f"the error in strain of an element passes {LARGE_INDICATOR}",
-    "stiffness": f"the mesh is too coarse: it adds over {LARGE_ENERGY_ERROR:.0%} to the energy, most",
+    "stiffness": f"the mesh adds more than {LARGE_ENERGY_ERROR:.0%} to the energy, most of it",
 }
 
 

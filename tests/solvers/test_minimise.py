@@ -21,11 +21,13 @@ class Wells:
         return self.offset + self.weights @ (x**2 - 1) ** 2 / 4
 
 
-def minimiser(energy, tolerance=1e-10, iterations=1000):
+def minimiser(energy, tolerance=1e-10, iterations=1000, **options):
     stiffness = parallel.stack_rows(4 * sparse.eye_array(40), 40, MPI.COMM_SELF)
     unknowns = stiffness.createVecRight()
     unknowns.array[:] = np.tile([0.7, -1.2], 20)
-    return Minimiser(energy, unknowns, stiffness, Limits(tolerance, iterations, 0.25)), unknowns
+    return Minimiser(
+        energy, unknowns, stiffness, Limits(tolerance, iterations, 0.25), **options
+    ), unknowns
 
 
 @pytest.mark.parametrize("offset", [0, 1e7])
@@ -53,3 +55,27 @@ def test_too_few_iterations_is_an_error():
 def test_an_energy_that_is_not_finite_is_an_error():
     with pytest.raises(SolveError, match="not finite"):
         minimiser(Wells(np.nan))[0].minimise()
+
+
+def test_a_failed_line_search_does_not_cost_the_preconditioner():
+    class Noisy(Wells):
+        calls = 0
+
+        def evaluate(self, unknowns, gradient):
+            self.calls += 1
+            return super().evaluate(unknowns, gradient) + (4 <= self.calls < 34)
+
+    class Inverse:
+        last_call = 0
+
+        def apply(self, pc, vector, result):
+            self.last_call = energy.calls
+            result.array[:] = vector.array_r / 4
+
+    def invert(solver):
+        solver.getPC().setType("python")
+        solver.getPC().setPythonContext(inverse)
+
+    energy, inverse = Noisy(), Inverse()
+    assert minimiser(energy, invert=invert)[0].minimise()
+    assert inverse.last_call > 50
