@@ -47,9 +47,12 @@ def _render(atoms: Floats, lld: Floats) -> np.ndarray:
     cloud = pyvista.PolyData(np.pad(atoms, ((0, 0), (0, 1))))
     cloud["lld"] = lld
     spheres = cloud.glyph(
-        geom=pyvista.Sphere(0.47, theta_resolution=12, phi_resolution=12), scale=False, orient=False
+        geom=pyvista.Sphere(radius=0.47, theta_resolution=12, phi_resolution=12),
+        scale=False,
+        orient=False,
     )
-    plotter = pyvista.Plotter(off_screen=True, window_size=[600, 380])
+    with pyvista.vtk_verbosity("error"):  # VTK warns of a missing display, and does without
+        plotter = pyvista.Plotter(off_screen=True, window_size=[600, 380])
     plotter.add_mesh(
         spheres,
         clim=(_SCALE.vmin, _SCALE.vmax),
