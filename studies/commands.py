@@ -16,13 +16,13 @@ from studies.inputs.loading import CaseSource, case_name, load_case
 from studies.reporting.report import draw, report_run, report_sweep
 from studies.results import Calibration, Results
 from studies.running import memory
-from studies.running.case_run import calibrated, require_support, select_models, solve_case
+from studies.running.case_run import require_support, select_models, solve_case, try_calibration
 from studies.running.progress import Progress
 from studies.running.ranks import on_root, together, world
 from studies.running.signals import orderly_stop
 from studies.running.sweep_run import solve_sweep
 from studies.schema import Case
-from studies.storage import layout, run_folder, sweep_folder
+from studies.storage import documents, layout, run_folder, sweep_folder
 from studies.storage.claims import choose_folder, locked
 from studies.sweep_results import SweepResults
 
@@ -60,7 +60,10 @@ def run(
     with _session(progress) as (comm, display, lock):
         available = memory.available_per_rank(comm) * comm.size
 
+        calibrated = None
+
         def plan() -> tuple[Case, list[str], Path]:
+            nonlocal calibrated
             resolved = load_case(case, overrides)
             folder = choose_folder(
                 out,
@@ -74,6 +77,11 @@ def run(
             if models is not None:
                 require_support(resolved, names)
             memory.require(resolved, run_folder.unfinished(resolved, names, entries), available)
+            if not (entries and layout.holds(folder, layout.CALIBRATION)):
+                # It reads the user's own laws, whose mistakes must leave the folder as it is.
+                display.update("calibrating")
+                if isinstance(calibrated := try_calibration(resolved), InputError):
+                    raise calibrated
             return resolved, names, folder
 
         resolved, names, folder = on_root(comm, plan)
@@ -84,6 +92,7 @@ def run(
             folder,
             resume=resume,
             overwrite=overwrite,
+            calibrated=calibrated,
             comm=comm,
             progress=display,
             keep_locked=lock,
@@ -107,11 +116,12 @@ def calibrate(
     def compute() -> Calibration:
         resolved = load_case(case, overrides)
         folder = choose_folder(out, f"{case_name(case)}-calibration", overwrite=overwrite)
+        study = catalogue.study(resolved.study)
+        constants = documents.plain(study.calibrate(resolved))
         with locked(folder):
             run_folder.clear(folder, resolved, overwrite=overwrite)
             run_folder.write_case(folder, resolved)
-            constants = calibrated(resolved, folder)
-            study = catalogue.study(resolved.study)
+            documents.write(folder / layout.CALIBRATION, constants)
             draw(folder, partial(study.plot_calibration, resolved, constants))
         return Calibration(folder, constants)
 

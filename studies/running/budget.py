@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 #: The part of the wall time that checkpoints may take.
-SHARE = 0.02
+SHARE = 0.03
 
 _FIRST_GUESS = 0.01
 

@@ -5,10 +5,11 @@ import gc
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+from solvers.errors import SolveError
 from solvers.interrupts import poll
 from solvers.runtime import Comm, PETSc
 from studies import catalogue
-from studies.errors import InputError, OutputError, describe
+from studies.errors import InputError, describe
 from studies.inputs.spelling import suggestion, written
 from studies.running.model_run import ModelRun
 from studies.running.progress import Progress
@@ -45,14 +46,12 @@ def require_support(case: Case, models: Sequence[str]) -> None:
         raise InputError("\n".join([*refused, f"These can: --models {able}."]))
 
 
-def calibrated(case: Case, folder: Path) -> Document:
-    """The folder's calibration, computed if it has none. Not collective.
-
-    Models always get it as read back from the disk, so a resumed run sees the same numbers.
-    """
-    if not (folder / layout.CALIBRATION).exists():
-        documents.write(folder / layout.CALIBRATION, catalogue.study(case.study).calibrate(case))
-    return documents.read_calibration(folder)
+def try_calibration(case: Case) -> Document | Exception:
+    """The continuum laws, or why there are none. Not collective."""
+    try:
+        return catalogue.study(case.study).calibrate(case)
+    except Exception as error:
+        return error
 
 
 def solve_case(
@@ -63,11 +62,15 @@ def solve_case(
     resume: bool,
     overwrite: bool = False,
     refused: Mapping[str, str] | None = None,
+    calibrated: Document | Exception | None = None,
     comm: Comm,
     progress: Progress,
     keep_locked: contextlib.ExitStack,
 ) -> None:
-    """Solve the models that are not complete; the `refused` are recorded as failed. Collective."""
+    """Solve the models that are not complete; the `refused` are recorded as failed. Collective.
+
+    `calibrated` is the outcome of `try_calibration`, if rank 0 has it already.
+    """
     run_folder: RunFolder
 
     def open_folder() -> list[str]:
@@ -77,6 +80,15 @@ def solve_case(
             folder, case, models, ranks=comm.size, resume=resume, overwrite=overwrite
         )
         return unfinished(case, models, run_folder.entries)
+
+    def stored_calibration() -> Document:
+        # Always as read back from the disk, so that a resumed run sees the same numbers.
+        if calibrated is not None or not layout.holds(folder, layout.CALIBRATION):
+            outcome = try_calibration(case) if calibrated is None else calibrated
+            if isinstance(outcome, Exception):
+                raise SolveError(describe(outcome)) from outcome
+            documents.write(folder / layout.CALIBRATION, outcome)
+        return documents.read_calibration(folder)
 
     def give_up(name: str, reason: str) -> None:
         on_root(comm, lambda: run_folder.record_failure(name, reason))
@@ -94,12 +106,10 @@ def solve_case(
 
     progress.update("calibrating")
     try:
-        calibration = on_root(comm, lambda: calibrated(case, folder))
-    except (InputError, OutputError):
-        raise
-    except Exception as error:
+        calibration = on_root(comm, stored_calibration)
+    except SolveError as error:
         for name in pending:
-            give_up(name, f"in the calibration: {describe(error)}")
+            give_up(name, f"in the calibration: {error}")
         return
 
     for name in pending:

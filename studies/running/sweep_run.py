@@ -13,7 +13,7 @@ from studies.running import memory
 from studies.running.case_run import solve_case
 from studies.running.progress import Progress
 from studies.running.ranks import on_root, wait_for_all
-from studies.storage.run_folder import stored_entries, unfinished
+from studies.storage.run_folder import resumed_entries, unfinished
 from studies.storage.sweep_folder import case_folder
 
 
@@ -29,7 +29,9 @@ def solve_sweep(
     """Solve the cases that are not complete. Collective."""
 
     def left_to_solve(point: Point) -> list[str]:
-        return unfinished(point.case, models, stored_entries(case_folder(folder, point)))
+        return unfinished(
+            point.case, models, resumed_entries(case_folder(folder, point), point.case)
+        )
 
     pending = on_root(comm, lambda: list(filter(left_to_solve, grid.points)))
     if not pending:

@@ -3,10 +3,12 @@
 import errno
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from runner import toy
 from runner.commands import assert_same_results, contents, invoke
 
 import studies
@@ -128,3 +130,28 @@ def test_a_jobs_memory_limit_counts(monkeypatch, tmp_path):
     monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "cgroup")
     with pytest.raises(studies.InputError, match="8 MB of memory, and 5 MB is available"):
         studies.run("toy.toml", overrides={"chain.springs": 10**6})
+
+
+def _calibrate_unless_stiff(case):
+    if case.chain.stiffness == 9:
+        raise studies.InputError("the law cannot be read")
+    return {"compliance": 0.5, "law": [0, 1]}
+
+
+@pytest.mark.parametrize("command", ["run", "calibrate"])
+def test_a_mistake_that_only_the_calibration_finds_overwrites_nothing(monkeypatch, command):
+    monkeypatch.setattr(toy, "STUDY", replace(toy.STUDY, calibrate=_calibrate_unless_stiff))
+    studies.run("toy.toml", models="rough", out="out")
+    before = contents("out")
+    result = invoke(f"{command} toy.toml --set chain.stiffness=9 --out out --overwrite")
+    assert (result.exit_code, result.stderr) == (2, "error: the law cannot be read\n")
+    assert contents("out") == before
+
+
+def test_in_a_sweep_such_a_mistake_fails_its_case_alone(monkeypatch):
+    monkeypatch.setattr(toy, "STUDY", replace(toy.STUDY, calibrate=_calibrate_unless_stiff))
+    sweep = studies.sweep("toy.toml", {"chain.stiffness": [9, 1]}, models="exact")
+    assert [row["error"] for row in sweep.rows] == [
+        "in the calibration: the law cannot be read",
+        None,
+    ]
