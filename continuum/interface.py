@@ -16,6 +16,7 @@ from scipy import sparse
 
 from continuum.cutting import Lips
 from solvers.arrays import Floats
+from solvers.compilation import compiling
 from solvers.runtime import MPI, Comm
 
 #: Three Gauss points a facet: exact for a linear law, and no mode of the jump escapes them.
@@ -54,7 +55,7 @@ class Interface:
             return (components * nodes[..., None] + np.arange(components)).ravel()
 
         def assemble(form: ufl.Form, rows: fem.FunctionSpace) -> sparse.csr_array:
-            matrix = fem.assemble_matrix(fem.form(form, jit_comm=comm)).to_scipy()
+            matrix = fem.assemble_matrix(compiling(fem.form)(form, jit_comm=comm)).to_scipy()
             matrix = sparse.csr_array(matrix)[in_order(rows)][:, in_order(jumps)]
             matrix.eliminate_zeros()
             return matrix

@@ -19,6 +19,7 @@ from scipy import sparse
 from continuum.cutting import Lips, cut_open
 from continuum.meshing import Layout, Segment, triangulate
 from solvers.arrays import Floats, Ints, Mask
+from solvers.compilation import compiling
 from solvers.parallel import concatenate
 from solvers.runtime import Comm, Mat
 
@@ -73,7 +74,9 @@ class Solid:
         """K, the Hessian of the strain energy, with no supports."""
         u = self._field
         strain_energy = ufl.inner(self._stress(u), ufl.grad(u)) / 2 * ufl.dx(degree=2)
-        matrix = assemble_matrix(fem.form(ufl.derivative(ufl.derivative(strain_energy, u), u)))
+        matrix = assemble_matrix(
+            compiling(fem.form)(ufl.derivative(ufl.derivative(strain_energy, u), u))
+        )
         matrix.assemble()
         return matrix
 
@@ -85,10 +88,10 @@ class Solid:
         space = fem.functionspace(self._mesh, basix.ufl.quadrature_element("triangle", degree=2))
         stress, u = ufl.TestFunction(space), ufl.TrialFunction(self._space)
         n, dx = fem.Constant(self._mesh, direction), ufl.dx(self._mesh, degree=2)
-        work = assemble_matrix(fem.form(stress * ufl.dot(n, ufl.grad(u) * n) * dx))
+        work = assemble_matrix(compiling(fem.form)(stress * ufl.dot(n, ufl.grad(u) * n) * dx))
         work.assemble()
         order = space.dofmap.list.ravel()
-        areas = fem.assemble_vector(fem.form(stress * dx)).array[order]
+        areas = fem.assemble_vector(compiling(fem.form)(stress * dx)).array[order]
         rows = sparse.csr_array(work.getValuesCSR()[::-1], shape=(len(order), self.dofs))[order]
         rows.eliminate_zeros()
         numbers = 3 * self._mesh.topology.original_cell_index[:, None] + np.arange(3)
@@ -100,7 +103,9 @@ class Solid:
         tags = mesh.meshtags(self._mesh, 1, np.sort(facets), 1)
         ds = ufl.ds(1, domain=self._mesh, subdomain_data=tags, degree=2)
         traction = fem.Constant(self._mesh, resultant / patch.length)
-        force = fem.assemble_vector(fem.form(ufl.dot(traction, ufl.TestFunction(self._space)) * ds))
+        force = fem.assemble_vector(
+            compiling(fem.form)(ufl.dot(traction, ufl.TestFunction(self._space)) * ds)
+        )
         force.scatter_reverse(la.InsertMode.add)
         return force.array.reshape(-1, self.components)[: self._owned].copy()
 

@@ -6,6 +6,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from solvers.compilation import working_time
 from solvers.errors import Interrupted, SolveError
 from solvers.interrupts import poll, stop_requested
 from solvers.runtime import MPI, Comm
@@ -156,6 +157,6 @@ class ModelRun:
 
     @contextlib.contextmanager
     def _charged(self) -> Iterator[None]:
-        started = time.perf_counter()
+        started = working_time()
         yield
-        self._entry["seconds"] += time.perf_counter() - started
+        self._entry["seconds"] += working_time() - started

@@ -4,8 +4,10 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import matplotlib
+import numba
 import numpy as np
 import pytest
 import pyvista
@@ -13,7 +15,7 @@ from runner import toy
 from runner.commands import assert_same_results, contents, invoke
 
 import studies
-from solvers import SolveError
+from solvers import SolveError, compilation
 
 
 def test_the_folder_holds_every_step(uninterrupted):
@@ -150,3 +152,23 @@ def test_a_run_may_follow_a_calibration_in_its_folder(uninterrupted):
     assert Path("out/figures/law.png").exists()
     assert invoke("run toy.toml --out out --set chain.stiffness=3").exit_code == 2
     assert_same_results(studies.run("toy.toml", out="out"), uninterrupted)
+
+
+def test_compilation_is_not_charged_to_a_model(monkeypatch):
+    now = 0.0
+
+    def spend(seconds):
+        nonlocal now
+        now += seconds
+
+    def start(*arguments):
+        spend(2)
+        compilation.compiling(spend)(30)
+        with numba.core.compiler_lock.global_compiler_lock:
+            compilation.compiling(spend)(400)
+            spend(5000)
+        return toy.Creep(*arguments)
+
+    monkeypatch.setattr(compilation, "time", SimpleNamespace(perf_counter=lambda: now))
+    monkeypatch.setattr(toy, "STUDY", replace(toy.STUDY, start=start))
+    assert studies.run("toy.toml", models="exact")["exact"].summary["seconds"] == pytest.approx(2)
