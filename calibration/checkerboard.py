@@ -7,14 +7,16 @@ does. With small strains, a softening bond at kappa and its intact neighbour car
 
     eps_xx = (kappa + sigma(kappa)) / 2,    stress of the horizontal bonds = sigma(kappa).
 
-The diagonals keep the lattice as a whole hardening, until they too reach the limit strain. Then a
-crack zigzags through the horizontal bonds that are damaged already, and through two diagonals a row.
+The diagonals keep the lattice as a whole hardening, until they give way at a fault of the pattern.
+Then a crack zigzags through horizontal bonds that are damaged already, and two diagonals a row.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from calibration.faulted_cell import faulted_strength
 from calibration.unit_cell import BracedCell, TractionSeparation, softening_strains
 from lattice import BondLaw
 from solvers.arrays import Floats
@@ -36,15 +38,23 @@ class Checkerboard:
         stiffness = BracedCell(self.law).stiffness()
         return stiffness.d1111 - 1 - stiffness.d1122**2 / stiffness.d1111
 
-    @property
+    @cached_property
     def cracking_strain(self) -> float:
-        """eps_xx in uniaxial stress when the diagonals, at (eps_xx + eps_yy) / 2, reach eps_0."""
+        """eps_xx in uniaxial stress at the strength of a checkerboard with a fault."""
+        strain, stress = self.horizontal_bonds()
+        strength = faulted_strength(self.law, self.flawless_strain)
+        cracking = np.interp(strength, stress + self.bracing * strain, strain)
+        return float(np.clip(cracking, strain[1], self.flawless_strain))
+
+    @property
+    def flawless_strain(self) -> float:
+        """eps_xx at which the diagonals, at (eps_xx + eps_yy) / 2, reach eps_0 without a fault."""
         stiffness = BracedCell(self.law).stiffness()
         return 2 * self.law.limit_strain / (1 - stiffness.d1122 / stiffness.d1111)
 
     @property
     def edge_layer(self) -> float:
-        """A horizontal free edge has half a bond more than its cells: the depth that is as stiff."""
+        """The depth that is as stiff as the half bond which a free edge has beyond its cells."""
         return 0.5 / (1 + self.bracing)
 
     def horizontal_bonds(self) -> tuple[Floats, Floats]:
@@ -55,25 +65,26 @@ class Checkerboard:
         return np.append(0.0, strain), np.append(0.0, stress)
 
     def traction_separation(self) -> TractionSeparation:
-        """The law of one column of cells: like any other up to the cracking strain, then a crack."""
+        """The law of one column of cells: that of the bulk, and from the cracking strain a crack."""
         limit, cracking = self.law.limit_strain, self.cracking_strain
         strain, stress = self.horizontal_bonds()
         before = np.append(strain[strain < (1 - 1e-6) * cracking], cracking)
         hardening = np.interp(before, strain, stress) + self.bracing * before
         # A further opening goes whole into each damaged horizontal bond, and half into a diagonal.
-        diagonal = softening_strains(self.law)[1:]
-        further, kappa = 2 * (diagonal - limit), np.interp(cracking, *self._pairs())
-        diagonals = (hardening[-1] - self.law.stress(kappa)) * self.law.stress(diagonal) / limit
-        softening = self.law.stress(kappa + further) + diagonals
+        # Those carry less than their limit on average, so they last longer for the same energy.
+        diagonal, kappa = softening_strains(self.law)[1:], np.interp(cracking, *self._pairs())
+        carried = hardening[-1] - self.law.stress(kappa)
+        further = 2 * (diagonal - limit) * np.sqrt(2) * limit / carried
+        softening = self.law.stress(kappa + further) + carried * self.law.stress(diagonal) / limit
         softening[-1] = 0.0
         return TractionSeparation(
             np.append(before, cracking + further), np.append(hardening, softening)
         )
 
     def _pairs(self) -> tuple[Floats, Floats]:
-        """Increasing eps_xx, and kappa there. The stretch on which a pair snaps back is left out."""
+        """Increasing eps_xx, and kappa there. Where a pair snaps back is left out."""
         kappa = softening_strains(self.law)
-        kappa = np.append(kappa, kappa[-1] + 4 * self.cracking_strain)
+        kappa = np.append(kappa, kappa[-1] + 4 * self.flawless_strain)
         strain = (kappa + self.law.stress(kappa)) / 2
         advancing = np.append(True, strain[1:] > np.maximum.accumulate(strain)[:-1])
         return strain[advancing], kappa[advancing]

@@ -36,7 +36,7 @@ class _Level(NamedTuple):
 
 
 class CompressedMatrix:
-    """The matrix that `multiply` applies to columns, (size, k), within about `tolerance` of its norm.
+    """The matrix that `multiply` applies to columns, (size, k), to a relative `tolerance` or so.
 
     Vectors are whole on every rank, and the blocks are shared out. Collective.
     """

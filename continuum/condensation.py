@@ -31,7 +31,7 @@ _REMEMBERED = 8
 
 @dataclass(frozen=True)
 class UnitLoad:
-    """Supports and loading, as nodal arrays of the solid. A cut node is held whole or not at all."""
+    """Supports and loading, as nodal arrays. A node on a cut is held whole or not at all."""
 
     held: Mask
     #: Counts only where `held`.
@@ -123,13 +123,19 @@ class CondensedSolid:
 
     def interface_forces(self, tractions: Floats) -> Floats:
         """The derivative by the gaps of the integral of psi, from T at the points, (n, c)."""
+        tractions = self._in_all_components(tractions)
         return self._jump_transposed @ (self.interface.weights[:, None] * tractions).ravel()
 
     def interface_stiffness(self, tangents: Floats) -> sparse.csr_array:
         """Its second derivative, from dT/dDelta at the points, (n, c, c)."""
-        rows = np.arange(len(tangents) + 1)
+        tangents, rows = self._in_all_components(tangents), np.arange(len(tangents) + 1)
         blocks = (self.interface.weights[:, None, None] * tangents, rows[:-1], rows)
         return self._jump_transposed @ sparse.bsr_array(blocks).tocsr() @ self._jump
+
+    def _in_all_components(self, values: Floats) -> Floats:
+        """A law may leave out the last components of the jump."""
+        missing = self.solid.components - values.shape[1]
+        return np.pad(values, [(0, 0)] + [(0, missing)] * (values.ndim - 1)) if missing else values
 
     def _relax_bulk(self, gaps: Floats) -> None:
         # An accepted state is measured several times over, also after a trial that was undone.

@@ -16,12 +16,12 @@ from continuum.solid import Solid
 from solvers import interrupts
 from solvers.arrays import Floats, State
 from solvers.errors import SolveError
-from solvers.runtime import Mat, PETSc, Vec
+from solvers.runtime import Mat, PETSc, Vec, own_errors
 
 #: The norm of the forces left at equilibrium, over the strength times the mean facet length.
 _TOLERANCE = 1e-7
 #: Iterations in a row, by Newton's method or by the cautious one, and changes between the two.
-_ITERATIONS, _MAX_ROUNDS = 15, 20
+_ITERATIONS, _MAX_ROUNDS = 15, 4
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,8 @@ class Crack(ABC):
         interrupts.poll(self.solid.comm)
         self._guess, self._least_tangent = guess, 0.0 if cautious else -np.inf
         self._write(guess, self._unknowns)
-        self._snes.solve(None, self._unknowns)
+        with own_errors():
+            self._snes.solve(None, self._unknowns)
         self.iterations += self._snes.getIterationNumber()
         return self._read(self._unknowns)
 

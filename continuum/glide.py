@@ -25,7 +25,7 @@ from solvers.runtime import KSP, PETSc, Vec
 _COMPRESSION = 1e-5
 #: Gaps that changed by more Burgers vectors than this in a step have snapped.
 _SMOOTH_STEP = 0.1
-#: Cores count as having their shape once no traction is out of balance by this share of the modulus.
+#: Cores have their shape once no traction is out of balance by this share of the modulus.
 _SHAPED = 0.1
 #: A round ends when a shift is this large, and the next one starts from where the cores are then.
 _SPENT_SHIFT = 0.8
@@ -66,7 +66,7 @@ class Glide:
         self.evaluations = 0
         #: Which of the interface's points are on the main plane.
         self.on_main = slice(np.count_nonzero(bulk.interface.cuts == 0))
-        #: Applies S, at least nearly. Planes side by side exchange too much for it to be compressed.
+        #: Applies S, at least nearly. Planes side by side exchange too much to compress it.
         self.respond: Callable[[Floats], Floats] = bulk.apply
         if planes.branch_law is None:
             matrix = CompressedMatrix(bulk.apply_to_columns, bulk.size, _COMPRESSION, bulk.comm)
@@ -104,7 +104,7 @@ class Glide:
 
     def laws(self, gaps: Floats) -> Misfit:
         """The law of each point of the interface at its jump, for a contrast of one."""
-        jumps, planes = self.bulk.jumps(gaps, self.load), self.planes
+        jumps, planes = self.bulk.jumps(gaps, self.load)[:, :2], self.planes
         if planes.branch_law is None:
             return planes.law(jumps)
         main, branches = np.split(jumps, [self.on_main.stop])
@@ -224,5 +224,5 @@ def _positive_part(matrices: Floats) -> Floats:
 
 
 def _banded(solver: KSP) -> None:
-    """Each rank factorises its own stretch of the planes. ICC is exact on a band: it has no fill."""
+    """Each rank factorises its stretch of the planes. ICC is exact on a band, with no fill."""
     solver.getPC().setType("bjacobi")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from calibration import BracedCell
 from continuum import CohesiveLaw
 from continuum.condensation import CondensedSolid
 from continuum.damaged_crack import DamagedCrack
@@ -18,27 +19,29 @@ from continuum.solid import Solid
 from solvers.arrays import Floats, State
 from solvers.errors import SolveError
 from solvers.runtime import Comm
-from studies.bending.calibration import calibrate
 from studies.bending.case import BendingCase
 from studies.bending.continuum_beam import ContinuumBeam
 from studies.bending.model import Response
-from studies.continuum_fields import FirstExcess, check_mesh, solid_fields
+from studies.continuum_fields import check_mesh, solid_fields
+from studies.self_check import FirstExcess
 from studies.study import Fields, Finding
 
 #: The largest element on the crack, over E / |dT/dDelta| at the law's steepest. Larger ones
 #: soften faster than the bulk around them can hold, and snap open one by one.
 _SOFTENING_ZONE = 0.5
+#: fe-cz-damage factorises its whole bulk at each iteration, so its elements are this much larger.
+_COARSER = 2.0
 #: The directions of the lattice's bonds: horizontal, vertical and the two diagonals.
 _BONDS = np.array([(1, 0), (0, 1), (0.5**0.5, 0.5**0.5), (0.5**0.5, -(0.5**0.5))])
 
 
-def memory(case: BendingCase, model: str = "fe-cz") -> float:
+def memory(case: BendingCase, model: str) -> float:
     """Estimated peak bytes: the bulk, and for fe-cz three copies of the crack's dense matrix."""
-    specimen, calibration = case.specimen, calibrate(case)
-    try:
-        size = _crack_element(case, calibration, _crack_law(calibration, model))
-    except SolveError:
-        size = case.continuum.crack_element
+    specimen, cell = case.specimen, BracedCell(case.material.law)
+    curve = cell.traction_separation(contract=model == "fe-cz" and case.continuum.cell == "free")
+    size = case.continuum.crack_element
+    if (np.diff(curve.opening) > 0).all():
+        size, _ = _sizes(case, cell.stiffness().as_dict(), CohesiveLaw(*curve))
     gaps = 2 * specimen.height / size
     elements = 2.3 * specimen.length / (specimen.height * case.continuum.max_element**2) + 8 * gaps
     return 4e8 + (1e4 * elements + 3 * 8 * gaps**2 if model == "fe-cz" else 2.5e4 * elements)
@@ -65,7 +68,7 @@ class CohesiveModel:
         else:
             tensor = plane_strain(calibration["youngs_modulus"], calibration["poisson_ratio"])
         beam = ContinuumBeam(case)
-        layout = beam.layout(_crack_element(case, calibration, law))
+        layout = beam.layout(*_sizes(case, calibration, law))
         solid = Solid(layout, lambda points: np.tile(tensor, (len(points), 1, 1, 1, 1)), comm)
         # By symmetry the lips do not slide, so they part along x alone.
         bulk = CondensedSolid(solid, beam.unit_load(solid), axes=[0])
@@ -110,7 +113,8 @@ class CohesiveModel:
 
     def opening(self) -> tuple[Floats, Floats]:
         points, opening = self.crack.profile(self._committed)
-        y = np.unique(points[:, 1].clip(0, self._beam.case.specimen.height))
+        height = self._beam.case.specimen.height
+        y = np.unique(np.append(points[:, 1].clip(0, height), height))
         return y, np.interp(y, points[:, 1], opening)
 
     def fields(self) -> Fields:
@@ -144,7 +148,7 @@ class DamageModel(CohesiveModel):
             tensors[:, 0, 0, 0, 0] -= fibres.stiffness
             return tensors
 
-        solid = Solid(beam.layout(_crack_element(case, calibration, law)), matrix, comm)
+        solid = Solid(beam.layout(*_sizes(case, calibration, law, _COARSER)), matrix, comm)
         interface = Interface(solid.lips, solid.components, comm)
         bonded = beam.bonded(interface.points)
         return beam, DamagedCrack(solid, beam.unit_load(solid), fibres, law, interface, bonded)
@@ -173,6 +177,11 @@ def _crack_law(calibration: dict[str, Any], model: str) -> CohesiveLaw:
     return CohesiveLaw(table["opening"], table["traction"])
 
 
-def _crack_element(case: BendingCase, calibration: dict[str, Any], law: CohesiveLaw) -> float:
+def _sizes(
+    case: BendingCase, calibration: dict[str, Any], law: CohesiveLaw, factor: float = 1.0
+) -> tuple[float, float]:
+    """The size of the elements on the crack, and far from it."""
+    mesh = case.continuum
     stable = _SOFTENING_ZONE * calibration["youngs_modulus"] / law.steepest_softening
-    return min(case.continuum.crack_element, stable)
+    on_crack = min(factor * mesh.crack_element, stable)
+    return on_crack, max(on_crack, factor * mesh.max_element * case.specimen.height)

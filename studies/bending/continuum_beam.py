@@ -23,7 +23,7 @@ class ContinuumBeam:
     case: BendingCase
     #: A depth added to the top, to the bottom and to the tip of a notch.
     edge_layer: float = 0.0
-    #: Whether the boxes at the load and the supports are as stiff as they are in the lattice.
+    #: Whether the boxes at the load and the supports are stiff and unbreakable, as in the lattice.
     padded: bool = False
 
     @property
@@ -36,10 +36,12 @@ class ContinuumBeam:
     def _tip(self) -> float:
         return self.case.specimen.notch - self.edge_layer
 
-    def layout(self, crack_element: float) -> Layout:
+    def layout(self, crack_element: float, max_element: float) -> Layout:
         end, bottom, top = self._extent
         patches = self._patches()
         seams = list(patches)
+        # The lattice's padding never breaks.
+        last = self._boxes()[0, 2] if self.padded else top
         if self.case.specimen.notch:
             seams.append(Segment((0, bottom), (0, self._tip)))
         for left, right, low, high in self._boxes() if self.padded else ():
@@ -48,15 +50,13 @@ class ContinuumBeam:
         return Layout(
             low=(-end, bottom),
             high=(end, top),
-            cuts=[Segment((0, bottom), (0, top))],
+            cuts=[Segment((0, bottom), (0, last))],
             seams=seams,
             refinements=[
-                Refinement(Segment((0, self._tip), (0, top)), crack_element),
+                Refinement(Segment((0, self._tip), (0, last)), crack_element),
                 *(Refinement(patch, patch.length / 2) for patch in patches),
             ],
-            max_size=max(
-                self.case.continuum.max_element * self.case.specimen.height, crack_element
-            ),
+            max_size=max_element,
             growth=_GROWTH,
         )
 

@@ -19,23 +19,26 @@ from continuum.solid import Solid
 from solvers.arrays import Floats, State
 from solvers.minimise import Limits
 from solvers.runtime import Comm
-from studies.continuum_fields import FirstExcess, check_mesh, solid_fields
+from studies.continuum_fields import check_mesh, solid_fields
 from studies.pileup import inclined
 from studies.pileup.atoms import CORE_RADIUS
 from studies.pileup.case import TRANSMISSION_DEPTH, PileupCase
 from studies.pileup.shear import unit_shear
+from studies.self_check import FirstExcess
 from studies.study import Fields, Finding
 
 #: The most that a gap changes in one iteration, in a0.
 _MAX_STEP = 0.25
+#: The finest elements reach this many a0 to either side of a phase boundary.
+_FINEST = 5.0
 #: The y, in r_m, that tells a field which lip of the glide plane a node is on.
 _LIP = 1e-12
 
 
-def memory(case: PileupCase, name: str = "fe-pn") -> float:
+def memory(case: PileupCase, name: str) -> float:
     """Estimated peak bytes."""
     mesh, length = case.continuum, case.specimen.columns + 100 * (name == "fe-pn-multi")
-    return 4e8 + 1e5 * length / (mesh.element_size * mesh.growth)
+    return 4e8 + 5e4 * length / (mesh.element_size * mesh.growth)
 
 
 def unsupported(case: PileupCase, name: str) -> str | None:
@@ -105,11 +108,13 @@ class PeierlsModel:
         self.glide.gaps = gaps.ravel()
 
     def relax(self, abandon: Callable[[], bool] | None = None) -> bool:
-        relaxed, planes = self.glide.relax(abandon), self._missing_planes
-        if relaxed and not self._branches and not self._overstress.found:
+        return self.glide.relax(abandon)
+
+    def check(self, shear: float) -> None:
+        planes = self._missing_planes
+        if not self._branches and not self._overstress.found:
             points, comm = planes.points / self._spacing, self._solid.comm
-            self._overstress.check(planes.ratios(self.displacement), points, self.glide.load, comm)
-        return relaxed
+            self._overstress.check(planes.ratios(self.displacement), points, shear, comm)
 
     def energy(self) -> float:
         return self.glide.energy()
@@ -136,11 +141,6 @@ class PeierlsModel:
         phase = np.abs(self._solid.centroids[:, 0]) > self._boundary
         return solid_fields(self._solid, self._displacement(), phase=phase.astype(np.int8))
 
-    findings: tuple = ()
-
-    def check(self, shear: float) -> None:
-        pass
-
     def snapshot(self) -> State:
         glide, (gaps, shear) = self.glide, self.glide.previous
         return {
@@ -163,10 +163,11 @@ class PeierlsModel:
 
 
 def _layout(case: PileupCase, spacing: float, branches: list[Segment]) -> Layout:
-    """The box of the atoms, with the finest elements wherever a dislocation can come to rest."""
+    """The box of the atoms, meshed the more finely the more the shape of a core matters."""
     specimen, mesh = case.specimen, case.continuum
     right, top = specimen.columns * spacing / 2, specimen.rows * ROW_HEIGHT * spacing / 2
     boundary, size = specimen.phase_boundary * spacing, mesh.element_size * spacing
+    near = _FINEST * spacing
     fine = boundary + 2 * TRANSMISSION_DEPTH * spacing if case.loading.stop_at_event else right
     return Layout(
         low=(-right, -top),
@@ -174,9 +175,13 @@ def _layout(case: PileupCase, spacing: float, branches: list[Segment]) -> Layout
         cuts=[Segment((-right, 0), (right, 0)), *branches],
         seams=[Segment((x, -top), (x, top)) for x in (-boundary, boundary)],
         refinements=[
-            Refinement(Segment((-fine, 0), (fine, 0)), size),
-            Refinement(Segment((-right, 0), (right, 0)), 2 * size),
-            *(Refinement(branch, size) for branch in branches),
+            *(
+                Refinement(Segment((x - near, 0), (x + near, 0)), size)
+                for x in (-boundary, boundary)
+            ),
+            Refinement(Segment((-fine, 0), (fine, 0)), 2 * size),
+            Refinement(Segment((-right, 0), (right, 0)), 4 * size),
+            *(Refinement(branch, 2 * size) for branch in branches),
         ],
         max_size=min(right, top) / 4,
         growth=mesh.growth,

@@ -1,0 +1,35 @@
+"""What the self-checks of all reduced models remember, and how they word it."""
+
+import numpy as np
+
+from solvers.arrays import Floats
+from solvers.parallel import concatenate
+from solvers.runtime import Comm
+from studies.study import Finding
+
+
+class FirstExcess:
+    """The load at which some ratio first passed one, and where: the memory of a self-check."""
+
+    def __init__(self) -> None:
+        #: Empty, or the load, x and y.
+        self.record = np.empty(0)
+
+    @property
+    def found(self) -> bool:
+        return bool(self.record.size)
+
+    def check(self, ratios: Floats, points: Floats, load: float, comm: Comm) -> None:
+        """Look at each rank's ratios at its points. Collective."""
+        over = concatenate(np.column_stack([ratios, points])[ratios > 1], comm)
+        if len(over) and not self.found:
+            self.record = np.append(load, over[over[:, 0].argmax(), 1:])
+
+    def findings(self, what: str, onset: str, instead: str) -> list[Finding]:
+        """What has been found, with the load written into the format `onset`."""
+        if not self.found:
+            return []
+        load, x, y = self.record
+        # The specimens are symmetric, and round-off would choose between the two sides.
+        where = f"at |x| = {abs(x):.0f}, |y| = {abs(y):.0f}"
+        return [Finding(what, where, onset.format(load), instead)]
