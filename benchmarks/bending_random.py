@@ -22,9 +22,9 @@ BALANCE = 0.005
 
 
 def random_beam(seed: int) -> BendingCase:
-    """Heights from 12 to 40, spans of 3 to 8 heights, and half of the beams notched."""
+    """Heights from 12 to 28, spans of 3 to 8 heights, and half of the beams notched."""
     random = np.random.default_rng(seed)
-    height = int(random.integers(12, 41))
+    height = int(random.integers(12, 29))
     length = max(56, 2 * round(height * random.uniform(3, 8) / 2))
     notch = int(random.integers(1, min(height // 2, height - 8) + 1)) * (seed % 2)
     limit, ratio = np.exp(random.uniform(np.log([2e-4, 2]), np.log([0.01, 40])))

@@ -34,7 +34,9 @@ def grow(
     """
     highest = comm.allreduce(usage.max(initial=0.0), op=MPI.MAX)
     if not 0 < highest < np.inf or dissipation == 0:
-        return Growth(1 / highest if highest > 0 else np.inf, np.empty(0, np.int64), np.empty(0))
+        return Growth(
+            float(1 / highest) if highest > 0 else np.inf, np.empty(0, np.int64), np.empty(0)
+        )
 
     # The sum rises with s, with a kink at each bond: Newton's method, kept within a bracket.
     low, high, reach = 1 / highest, np.inf, 0.0

@@ -22,13 +22,14 @@ from solvers.arrays import Floats, Ints, Mask
 LOOK_AHEAD = 0.8
 #: their surroundings too, as far as that adds no more than this share to the nodes,
 MARGIN = 0.1
-#: and coarsening waits until it would leave no more than this share of the nodes.
-WORTH_COARSENING = 0.7
+#: and coarsening waits until it would remove this share of the nodes that refinement added.
+WORTH_COARSENING = 0.3
 #: Larger triangles are only halved: their strain says too little of where in them it is high.
 LARGEST_AREA = 32
-#: Linear triangles are too stiff in bending, which would raise the peak force by about 1%. So
-#: where bonds are compressed as much, elements shrink to this share of the height.
-COMPRESSED_ELEMENT = 1 / 32
+#: Linear triangles are too stiff in bending, which raises the peak force by 1% to 5%. So an element
+#: whose bonds have e = theta_r, even in compression, shrinks to this share of the height, and
+#: others in inverse proportion to their strain.
+GRADED_ELEMENT = 1 / 32
 
 
 @dataclass(frozen=True)
@@ -58,36 +59,49 @@ class BondCriteria:
         usage = np.where(qc.severed, 0, (strain / kappa) ** 2)
         exposed = (strain > 0) & ~qc.resolved & breakable
         urgency = np.where(exposed, np.maximum(energy, usage), 0) / self.refine_threshold
+        must_refine = urgency.max() >= 1
+        if not (must_refine or coarsen):
+            return None
 
         crack = Crack.trace(qc.beam, self.law, history).straightened()
-        tree = qc.tree
+        tree, level = qc.tree, energy / self.refine_threshold
         if coarsen:
             busy = energy > self.coarsen_threshold
             # Smeared over an element, an open side crack would load the bonds around it.
             gaping = np.flatnonzero((strain > limit) & ~busy)
             busy[gaping] = ~crack.severs(qc.ends[:, gaping])
-            tree = _coarsened(qc, busy)
-        if urgency.max() >= 1:
+            tree = _coarsened(qc, busy, level)
+        if must_refine:
             tree = _refined(qc, tree, distinct(qc.ends[:, urgency >= LOOK_AHEAD]))
-            pressed = (strain < 0) & ~qc.resolved & (energy >= LOOK_AHEAD * self.refine_threshold)
-            size = max(2, int(COMPRESSED_ELEMENT * qc.beam.height))
-            tree = tree.refined(distinct(qc.ends[:, pressed]), size)
-        if tree is qc.tree:
-            return None
-        # An element that holds any padding is nearly rigid, which would stiffen the very
-        # section that cracks.
-        padding = np.concatenate([box.sites(qc.beam.grid) for box in qc.beam.load_padding])
-        return ExtendedQC(qc.beam, tree.refined(padding), crack)
+            tree = _graded(qc, tree, ~qc.resolved, level)
+        return None if tree is qc.tree else ExtendedQC(qc.beam, tree, crack)
 
 
-def _coarsened(qc: ExtendedQC, busy: Mask) -> MirrorTree:
+def _coarsened(qc: ExtendedQC, busy: Mask, level: Floats) -> MirrorTree:
     """The coarsest tree in which the `busy` bonds keep their cells, if that saves enough."""
-    most = WORTH_COARSENING * len(qc.mesh.nodes)
+    nodes, (columns, rows) = len(qc.mesh.nodes), qc.tree.lines[0]
+    most = nodes - WORTH_COARSENING * max(nodes - len(columns) * len(rows), nodes / 10)
     sites = distinct(qc.ends[:, busy])
     if np.count_nonzero(np.isin(sites, qc.mesh.nodes)) > most:
         return qc.tree
     tree = replace(qc.tree, split=qc.tree.split[:0]).refined(sites, qc.tree.cell_size(sites))
+    if len(tree.repatoms()) <= most:
+        tree = _graded(qc, tree, ~busy, level)
     return tree if len(tree.repatoms()) <= most else qc.tree
+
+
+def _graded(qc: ExtendedQC, tree: MirrorTree, bonds: Mask, level: Floats) -> MirrorTree:
+    """Make the elements at some `bonds` the smaller, the higher their `level`, e / theta_r.
+
+    Also resolve the load's padding: an element that holds any of it is nearly rigid.
+    """
+    beam = qc.beam
+    chosen = np.flatnonzero(bonds & (level > (4 * GRADED_ELEMENT) ** 2))
+    sizes = GRADED_ELEMENT * beam.height / np.sqrt(np.minimum(level[chosen], 1))
+    sizes = np.maximum(sizes, min(2, beam.height / 16)).astype(np.int64).clip(1)
+    padding = np.concatenate([box.sites(beam.grid) for box in beam.load_padding])
+    sites = np.concatenate([*qc.ends[:, chosen], padding])
+    return tree.refined(sites, np.concatenate([sizes, sizes, np.ones_like(padding)]))
 
 
 def _refined(qc: ExtendedQC, tree: MirrorTree, sites: Ints) -> MirrorTree:

@@ -13,7 +13,7 @@ last state solves it in a few iterations. A step thus costs one factorisation.
 from solvers.descent import Descent
 from solvers.errors import SolveError
 from solvers.interrupts import poll
-from solvers.runtime import Vec
+from solvers.runtime import PETSc, Vec
 from solvers.softening import Patch, Patches, Softening
 
 #: A state obeys the damage law when |s - 1| is under this.
@@ -48,13 +48,14 @@ class DissipationControl:
     ) -> tuple[float, float]:
         """Move `unknowns` from a guess to a certified minimum; return its force and energy.
 
-        With no dissipation, that is the state in which damage is about to grow. A state that is only a
-        guess for another may do without the factorisation that would `certify` it.
+        With no dissipation, that is the state in which damage is about to grow. A state that is
+        only a guess for another may do without the factorisation that would `certify` it.
         """
         descent, guess = self.descent, force
         descent.start(unknowns, force, dissipation)
         for _ in range(self._max_iterations):
             poll(self._comm)
+            PETSc.garbage_cleanup(self._comm)  # on several ranks, dropped vectors wait for this
             stored, scale = descent.trial
             negligible = self._tolerance * (dissipation or 1e-3 * stored)
             self._choose_patch()
@@ -70,7 +71,7 @@ class DissipationControl:
                 descent.start(unknowns, force, dissipation)
             lawful = abs(descent.trial.scale - 1) <= SCALE_TOLERANCE
             if descent.iterate(negligible, self._precondition, final=lawful, certify=certify):
-                return force, descent.trial.stored
+                return float(force), descent.trial.stored
         raise self._exhausted(force)
 
     def destroy(self) -> None:

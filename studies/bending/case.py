@@ -84,10 +84,10 @@ class Material(Section):
     softening_ratio: float = Field(10.0, ge=0.1, le=1000)
     """eps_f / eps_0. The larger it is, the more ductile the bonds."""
     strip_half_width: float = Field(2.0, ge=0.5)
-    """In full-no-ddz, only bonds with their midpoint this close to a notch can damage;
+    """In full-no-ddz, only bonds with their midpoint this near a notch can damage;
     in a beam with no notch, this close to midspan."""
     bond_law: Annotated[str, NAMES_A_FILE] = "exponential"
-    """Either "exponential" or a Python file with one subclass of lattice.BondLaw. The file is run."""
+    """Either "exponential" or a Python file, which is run, with one subclass of lattice.BondLaw."""
 
     @property
     def law(self) -> BondLaw:
@@ -119,7 +119,8 @@ class Loading(Section):
     stop_fraction: float = Field(0.1, gt=0, lt=1)
     """The run ends when the force has fallen to this share of its peak."""
     step: float = Field(0.04, ge=0.001, le=0.1)
-    """The change of force or deflection to aim at in a step, as a share of its largest value."""
+    """The change of force or deflection to aim at in a step, as a share of its largest value.
+    While the force falls, steps are half as large."""
     max_steps: int = Field(5000, ge=1)
     """A run that needs more steps is an error."""
 
@@ -138,7 +139,7 @@ class Quasicontinuum(Section):
 
 
 class Continuum(Section):
-    """The mesh and the laws of fe-cz. Its elements are quadratic: nodes are half as far apart."""
+    """The mesh and the laws of fe-cz. Its elements are quadratic; fe-cz-damage doubles them."""
 
     crack_element: float = Field(1.0, ge=0.05)
     """Size of the elements on the crack plane, in lattice spacings. Brittle laws get smaller."""

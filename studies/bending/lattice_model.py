@@ -71,12 +71,23 @@ class LatticeModel:
         start = self.committed
         if self._factored is not start:
             self._precondition(start)
-        state = self._settle(*self._guess(increment), start.history, increment)
+        state = self._settle(*self.guess(increment), start.history, increment)
         self.trial = replace(
             state,
             motion=state.unknowns - start.unknowns,
             rise=state.response.force - start.response.force,
         )
+        # If the step is rejected its factor serves the next attempt, unless a peak is between.
+        if (self.trial.rise > 0) == (start.rise > 0):
+            self._factored = start
+
+    def guess(self, increment: float) -> tuple[Vec, float]:
+        """The unknowns and the force after a step that goes on as the last one did."""
+        start = self.committed
+        reach = increment / start.increment if start.increment else 0.0
+        unknowns = start.unknowns.copy()
+        unknowns.axpy(reach, start.motion)
+        return unknowns, start.response.force + reach * start.rise
 
     def response(self) -> Response:
         return self.trial.response
@@ -125,7 +136,7 @@ class LatticeModel:
         self.control = DissipationControl(
             self.network, BondPatches(self.network), settings.tolerance, settings.max_iterations
         )
-        #: The state whose Hessian the control holds.
+        #: The state from which the control's factor is fit to take a step.
         self._factored: Equilibrium | None = None
 
     def _vector(self, entries: Floats | None = None) -> Vec:
@@ -145,13 +156,6 @@ class LatticeModel:
         self.network.remember(state.origin)
         self.control.prepare(state.unknowns, state.increment)
         self._factored = state
-
-    def _guess(self, increment: float) -> tuple[Vec, float]:
-        start = self.committed
-        reach = increment / start.increment if start.increment else 0.0
-        unknowns = start.unknowns.copy()
-        unknowns.axpy(reach, start.motion)
-        return unknowns, start.response.force + reach * start.rise
 
     def _settle(
         self,

@@ -19,8 +19,9 @@ PEAK_TOLERANCE = 0.002
 #: A step that is still too large after this many attempts is a jump along an elastic line,
 #: from bonds that are spent to others that have yet to reach their limit.
 JUMP = 4
-#: A force this many times its lowest, with the crack at the padding, is rising for good.
-REHARDENING = 1.05
+#: With the crack at the padding, the force is rising for good once it has regained this share of
+#: its lowest value, or its slope this share of the first stiffness.
+REHARDENING = 0.05
 
 
 @dataclass
@@ -34,6 +35,8 @@ class Progress:
     #: The lowest force since the peak.
     lowest_force: float = 0.0
     largest_deflection: float = 0.0
+    #: The least dF/du so far; 0 once the force has fallen.
+    softest: float = 0.0
     work: float = 0.0
     #: The largest gap between energy and work so far, over the work until then.
     balance_error: float = 0.0
@@ -121,9 +124,12 @@ class Bending:
 
     def _change(self, response: Response) -> float:
         """The size of a step, as a multiple of the size aimed at."""
-        force = abs(response.force - self._last.force) / self._progress.peak_force
-        deflection = abs(response.deflection - self._last.deflection)
-        return max(force, deflection / self._progress.largest_deflection) / self.case.loading.step
+        progress, last = self._progress, self._last
+        force = abs(response.force - last.force) / progress.peak_force
+        deflection = abs(response.deflection - last.deflection) / progress.largest_deflection
+        # A crack that crosses several rows in one step may zigzag where it would run straight.
+        aim = self.case.loading.step / (2 if response.force < last.force else 1)
+        return max(force, deflection) / aim
 
     def _imbalance(self, response: Response) -> float:
         """A step's gap between work and energy, as a multiple of what is allowed."""
@@ -140,8 +146,10 @@ class Bending:
             return None
         if self._change(response) > 2:
             return "the step was too large"
-        missed = progress.slope * increment / progress.peak_force
-        if response.force < last.force == progress.peak_force and missed > PEAK_TOLERANCE:
+        # Peaks are cusps: one may hide in a step that rises much less than the last one did.
+        expected = progress.slope * increment
+        missed = (last.force + expected) / max(progress.peak_force, response.force) - 1
+        if response.force - last.force < expected / 3 and missed > PEAK_TOLERANCE:
             return "the peak was overshot"
         return None
 
@@ -169,11 +177,14 @@ class Bending:
         if response.force > progress.peak_force:
             progress.peak_force = progress.lowest_force = response.force
         progress.lowest_force = min(progress.lowest_force, response.force)
+        rise, sag = response.force - last.force, response.deflection - last.deflection
+        tangent = rise / sag if rise > 0 and sag > 0 else 0.0
+        progress.softest = min(progress.softest, tangent) if progress.steps > 2 else tangent
         self._last = response
 
         y, opening = self.model.opening()
         length = crack_length(y, opening, self.case.material.limit_strain, self.case.specimen.notch)
-        progress.ending = self._ending(y, opening, length)
+        progress.ending = self._ending(length, tangent)
         row = {
             "dofs": self.model.dofs,
             "force": response.force,
@@ -188,18 +199,18 @@ class Bending:
         load = f"F = {response.force:.4g} EA, u = {response.deflection:.4g} l0"
         return Step(row, load, profiles={"y": y, "opening": opening}, landmark=just_past_peak)
 
-    def _ending(self, y: Floats, opening: Floats, crack_length: float) -> str:
+    def _ending(self, crack_length: float, tangent: float) -> str:
         progress, force = self._progress, self._last.force
         if force < self.case.loading.stop_fraction * progress.peak_force:
             return "unloaded"
         under_padding = self.case.specimen.height - self.case.padding.load_depth - 1
         if crack_length < under_padding or progress.slope <= 0:
             return ""
-        # A deep notch may leave so little to break that the force never falls at all.
-        law = self.case.material.law
-        severed = law.stress(np.interp([under_padding], y, opening))[0] < law.limit_strain / 100
-        rising = force > REHARDENING * progress.lowest_force
-        return "rehardening" if rising or (severed and force == progress.peak_force) else ""
+        if force < progress.peak_force:
+            rising = force > (1 + REHARDENING) * progress.lowest_force
+        else:  # in a ductile or deeply notched beam the force hardly falls, or not at all
+            rising = tangent > progress.softest + REHARDENING * progress.stiffness
+        return "rehardening" if rising else ""
 
 
 def crack_length(y: Floats, opening: Floats, limit: float, notch: float) -> float:

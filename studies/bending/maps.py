@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PatchCollection
 from matplotlib.colors import Normalize
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Circle, Rectangle
 
 from solvers.arrays import Floats
 from studies.bending.case import BendingCase
+from studies.bending.specimen import build_beam
 from studies.plotting import colour, new_figure, save
 from studies.results import ModelResults, Results
 from studies.study import Figure
@@ -32,7 +33,11 @@ def plot_damage(results: Results, folder: Path) -> Iterator[Figure]:
         drawn = _draw_damage(axes, *_bonds(model.frame()), _line_width(case))
         axes.set_title(model.name)
     figure.colorbar(drawn, ax=panels, label=r"damage $\omega$", fraction=0.03, pad=0.01)
-    yield save(figure, folder / "damage.png", "The damaged bonds at the last step.")
+    yield save(
+        figure,
+        folder / "damage.png",
+        "The damaged bonds at the last step. Aggregates, if any, are grey.",
+    )
 
 
 def plot_meshes(results: Results, folder: Path) -> Iterator[Figure]:
@@ -73,7 +78,7 @@ def _checkerboard(case: BendingCase, model: ModelResults, folder: Path) -> Figur
     _draw_damage(detail, segments[near], damage[near], 3.0)
     x, y = np.column_stack([corner, corner + _CLOSE_UP])
     detail.set(xlim=x, ylim=y, aspect="equal", xlabel="$x / l_0$", ylabel="$y / l_0$")
-    figure.colorbar(drawn, ax=[whole, detail], label=r"damage $\omega$", fraction=0.03, pad=0.01)
+    figure.colorbar(drawn, cax=detail.inset_axes((1.03, 0, 0.03, 1)), label=r"damage $\omega$")
     caption = (
         "Damage at the peak force, with a close-up of the box. In a distributed damage zone, "
         "horizontal bonds alternate between damaging and unloading."
@@ -109,6 +114,15 @@ def _beams(case: BendingCase, count: int) -> tuple[Any, Any]:
 def _outline(axes: Any, case: BendingCase) -> None:
     length, height = case.specimen.length, case.specimen.height
     axes.add_patch(Rectangle((-length / 2, 0), length, height, color="0.95", zorder=0))
+    beam = build_beam(case)
+    for discs, shade in ((beam.holes, "white"), (beam.aggregates, "0.8")):
+        circles = [Circle((disc.i - length / 2, disc.j), disc.radius) for disc in discs]
+        axes.add_collection(PatchCollection(circles, color=shade, zorder=0.5))
+    for notch in beam.notches:
+        x = notch.column - length / 2
+        axes.add_patch(
+            Rectangle((x, 0), 1, notch.depth, facecolor="white", edgecolor="0.5", lw=0.5)
+        )
     axes.set(xlim=(-length / 2, length / 2), ylim=(-0.02 * height, 1.02 * height), aspect="equal")
     axes.set_yticks([0, height])
 

@@ -74,7 +74,7 @@ class QCModel(LatticeModel):
         return increment
 
     def attempt(self, increment: float) -> None:
-        self.network.stretch(self._guess(increment)[0])
+        self.network.stretch(self.guess(increment)[0])
         if better := self._better_mesh(coarsen=self.committed.rise < 0):
             self._remesh(better, increment)
         super().attempt(increment)

@@ -1,0 +1,69 @@
+"""The lattice models on several ranks."""
+
+import numpy as np
+import pytest
+from bending.beams import small, start
+from support import run_on_ranks
+
+from solvers.parallel import assign, whole
+from solvers.runtime import MPI
+
+MODELS = ["full", "full-no-ddz", "qc-coarse", "qc-fine"]
+#: The step, just before the peak, from which the ranks take over.
+HANDOVER = 12
+
+
+def case():
+    return small(specimen={"length": 40, "height": 12, "notch": 2})
+
+
+def go_on(comm, folder):
+    """Restore each model's snapshot; measure that state, and then pass the peak."""
+    results = {}
+    for name in MODELS:
+        simulation = start(case(), name, comm)
+        with np.load(f"{folder}/{name}.npz") as stored:
+            simulation.restore(dict(stored))
+        state, network = simulation.model.committed, simulation.model.network
+        network.remember(state.history)
+        unknowns, forces = network.assembly.vector(), network.assembly.vector()
+        assign(unknowns, whole(state.unknowns) * np.linspace(1, 1.01, unknowns.size))
+        energy = network.evaluate(unknowns, state.increment, forces).stored
+        results[name] = {
+            "energy": energy,
+            "forces": whole(forces),
+            "bonds": comm.allgather(len(network.bonds.ids)),
+            "rows": comm.allgather(network.matrix.getLocalSize()[0]),
+        }
+        while simulation.advance().row["force"] > 0.95 * simulation.summary()["peak_force"]:
+            pass
+        results[name]["peak"] = simulation.summary()["peak_force"]
+        results[name]["snapshot"] = len(simulation.snapshot()["unknowns"]) - simulation.model.dofs
+    return results
+
+
+@pytest.fixture(scope="module")
+def serial(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("snapshots")
+    for name in MODELS:
+        simulation = start(case(), name)
+        for _ in range(HANDOVER):
+            row = simulation.advance().row
+        assert row["force"] == simulation.summary()["peak_force"]
+        np.savez(folder / f"{name}.npz", **simulation.snapshot())
+    return str(folder), go_on(MPI.COMM_SELF, folder)
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_ranks_share_the_work_and_agree(serial, ranks):
+    folder, expected = serial
+    for name, result in run_on_ranks(ranks, go_on, folder).items():
+        one = expected[name]
+        assert result["energy"] == pytest.approx(one["energy"], rel=1e-10, abs=0)
+        scale = np.abs(one["forces"]).max()
+        np.testing.assert_allclose(result["forces"], one["forces"], rtol=0, atol=1e-10 * scale)
+        assert result["peak"] == pytest.approx(one["peak"], rel=0.005)
+        assert result["snapshot"] == 3
+        for share in ("bonds", "rows"):
+            assert sum(result[share]) == one[share][0]
+            assert max(result[share]) < 1.15 * one[share][0] / ranks

@@ -1,0 +1,137 @@
+"""The lattice models along their whole paths."""
+
+import numpy as np
+import pytest
+from bending.beams import finish, small, solved, start
+
+from lattice.discretisation import FullLattice
+from solvers import SolveError
+from solvers.runtime import MPI
+from studies.bending.case import BendingCase
+from studies.bending.definition import STUDY
+from studies.bending.lattices import build_lattice
+
+
+@pytest.mark.parametrize(
+    ("length", "height", "notch", "stiffness", "first_damage"),
+    [
+        (256, 32, 0, 0.011929, 0.022811),
+        (256, 32, 8, 0.010084, 0.006259),
+        (512, 64, 0, 0.011149, 0.041632),
+    ],
+)
+def test_elastic_values_of_an_independent_implementation(
+    length, height, notch, stiffness, first_damage
+):
+    case = BendingCase(specimen={"length": length, "height": height, "notch": notch})
+    model = build_lattice(case, "full", MPI.COMM_SELF)
+    assert model.dofs == 2 * (length + 1) * (height + 1) - 3
+    assert model.stiffness() == pytest.approx(stiffness, rel=2e-3)
+    model.load_to_damage()
+    assert model.response().force == pytest.approx(first_damage, rel=2e-3)
+
+
+def test_the_bundled_beam_against_an_independent_implementation():
+    simulation = start(BendingCase(), "full")
+    summary, history = finish(simulation)
+    assert summary["peak_force"] == pytest.approx(0.04626, rel=0.02)
+    assert summary["dissipation"] == pytest.approx(0.0409, rel=0.05)
+    assert history["deflection"].max() == pytest.approx(5.01, rel=0.02)
+    assert history["deflection"][-1] < 0.6 * history["deflection"].max(), "no snap-back"
+    # Beside the crack, every other horizontal bond of a row is damaged, and the next row is offset.
+    model = simulation.model
+    bonds = 4 * model.beam.grid.number(np.arange(138, 158), np.arange(3, 7)[:, None])
+    damaged = np.isin(bonds, model.committed.history.ids)
+    assert (damaged[:, 1:] != damaged[:, :-1]).all()
+    assert (damaged[1:] != damaged[:-1]).all()
+
+
+@pytest.mark.parametrize("model", STUDY.models)
+def test_energy_is_conserved_to_the_end(model):
+    summary, history = solved(small(), model)
+    force, deflection = history["force"], history["deflection"]
+    energy = history["stored"] + history["dissipated"] - history["remeshing"]
+    assert energy[-1] == pytest.approx(np.trapezoid(force, deflection), rel=0.005)
+    assert summary["energy_balance_error"] < 0.005
+    assert (np.diff(history["dissipated"]) >= 0).all()
+    assert (force[-1] < 0.1 * force.max()) == (summary["ending"] == "unloaded")
+
+
+@pytest.mark.parametrize("model", ["qc-coarse", "qc-fine"])
+def test_qc_follows_the_full_lattice_and_coarsens_again(model):
+    (summary, history), (full, _) = solved(small(), model), solved(small(), "full")
+    assert summary["peak_force"] == pytest.approx(full["peak_force"], rel=0.02)
+    assert summary["dissipation"] == pytest.approx(full["dissipation"], rel=0.1)
+    dofs = history["dofs"]
+    assert max(dofs[0], dofs[-1]) < 0.9 * dofs.max()
+
+
+def test_a_fully_refined_qc_is_the_full_lattice():
+    _, refined = solved(small(qc={"fine_element": 0.01}), "qc-fine")
+    _, full = solved(small(), "full")
+    for column in full:
+        np.testing.assert_allclose(refined[column], full[column], rtol=1e-6, atol=1e-12)
+
+
+def test_every_accepted_state_is_a_minimum():
+    """By LAPACK's eigenvalues of the dense Hessian, which the solver never forms."""
+    simulation = start(small(specimen={"length": 32, "height": 8}), "full")
+    model, softening = simulation.model, 0
+    simulation.advance()
+    while not simulation.finished:
+        simulation.advance()
+        state, network = model.committed, model.network
+        residual, coupling = network.assembly.vector(), network.assembly.vector()
+        network.evaluate(state.unknowns, state.increment, residual)
+        residual.axpy(-state.response.force, network.load)
+        network.coupling(coupling)
+        network.assemble()
+        tangent = network.matrix[:, :]
+        hessian = tangent + np.outer(coupling.array, coupling.array)
+        assert np.linalg.eigvalsh(hessian)[0] > 0
+        decrement = residual.array @ np.linalg.solve(hessian, residual.array)
+        assert decrement < 2e-7 * (state.increment or 1e-3 * state.response.stored)
+        softening += np.linalg.eigvalsh(tangent)[0] < 0
+    assert softening > 5
+
+
+def test_no_change_of_mesh_heals_a_bond_or_loses_its_dissipation():
+    simulation = start(small(), "qc-coarse")
+    model, meshes = simulation.model, set()
+    bonds = FullLattice(model.beam).sample(MPI.COMM_SELF)[0]
+    kappa, asked = np.full(len(bonds), 0.005), 0.0
+    while not simulation.finished:
+        row = simulation.advance().row
+        before, kappa = kappa, model.committed.history.of(bonds, 0.005)
+        asked += model.committed.increment
+        assert (kappa >= before).all()
+        assert row["dissipated"] == pytest.approx(asked, rel=1e-8, abs=1e-15)
+        meshes.add(row["dofs"])
+    assert len(meshes) > 5
+
+
+@pytest.mark.parametrize("model", ["full", "qc-coarse"])
+def test_a_snapshot_goes_on_along_the_same_path(model):
+    summary, history = solved(small(), model)
+    first, second, taken = start(small(), model), start(small(), model), len(history["force"]) - 8
+    for _ in range(taken):
+        first.advance()
+    second.restore(first.snapshot())
+    resumed, rest = finish(second)
+    assert resumed["warnings"] == summary["warnings"]
+    for column, values in rest.items():
+        np.testing.assert_allclose(values, history[column][taken:], rtol=1e-4)
+
+
+@pytest.mark.parametrize(("size", "warns"), [(0.25, True), (0.0625, False)])
+def test_qc_knows_when_its_mesh_is_too_stiff(size, warns):
+    simulation = start(BendingCase(qc={"coarse_element": size}), "qc-coarse")
+    simulation.advance()
+    summary = simulation.summary()
+    assert (summary["stiffness"] > 1.1 * 0.011929) == warns
+    assert [finding["instead"] for finding in summary["warnings"]] == warns * ["qc-fine"]
+
+
+def test_a_path_that_is_too_long_is_an_error():
+    with pytest.raises(SolveError, match=r"loading\.max_steps = 3"):
+        finish(start(small(loading={"max_steps": 3}), "full"))
