@@ -7,7 +7,7 @@ from qc.adaptive import AdaptiveQuasiCrystal, headings
 from qc.crystal import QuasiCrystal
 from solvers.arrays import State
 from solvers.runtime import MPI
-from studies.continuum_fields import FirstExcess
+from studies.self_check import FirstExcess
 from studies.study import Finding
 
 #: An error in strain of the size of the loads at which dislocations cross or turn back.
@@ -25,14 +25,14 @@ _SIGNS = {
 class MeshCheck:
     """The first load at which each sign of a poor mesh showed. All atoms show none."""
 
-    def __init__(self, statics: Statics) -> None:
-        self._statics = statics
+    def __init__(self, statics: Statics, onset: str, unit: float) -> None:
+        self._statics, self._onset, self._unit = statics, onset, unit
         self._first = {sign: FirstExcess() for sign in _SIGNS}
 
-    def look(self, shear: float) -> None:
+    def look(self, load: float) -> None:
         """Examine an accepted state. Collective."""
         model = self._statics
-        if not isinstance(model, QuasiCrystal) or shear == 0:
+        if not isinstance(model, QuasiCrystal) or load == 0:
             return
         mesh = model.mesh
         errors = model.indicator() * (mesh.areas > 0.5)
@@ -45,7 +45,7 @@ class MeshCheck:
             "stiffness": (np.array([model.energy_error(errors) / LARGE_ENERGY_ERROR]), centres[1]),
         }
         for sign, (ratio, points) in ratios.items():
-            self._first[sign].check(ratio, points / mesh.grid.spacing[0], shear, MPI.COMM_SELF)
+            self._first[sign].check(ratio, points / self._unit, load, MPI.COMM_SELF)
 
     @property
     def findings(self) -> list[Finding]:
@@ -53,7 +53,7 @@ class MeshCheck:
         return [
             finding
             for sign, what in _SIGNS.items()
-            for finding in self._first[sign].findings(what, "tau/mu = {:g}", instead)
+            for finding in self._first[sign].findings(what, self._onset, instead)
         ]
 
     def snapshot(self) -> State:
