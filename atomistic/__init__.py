@@ -2,7 +2,8 @@
 
 import solvers.runtime  # noqa: F401  (must load before ASE and LAMMPS)
 from atomistic.calculator import LammpsCalculator
+from atomistic.metals import Metal
 from atomistic.potentials import LennardJones, Morse
 from atomistic.tabulated import Tabulated
 
-__all__ = ["LammpsCalculator", "LennardJones", "Morse", "Tabulated"]
+__all__ = ["LammpsCalculator", "LennardJones", "Metal", "Morse", "Tabulated"]

@@ -51,10 +51,10 @@ class LammpsCalculator(Calculator):
         system_changes: Sequence[str] = all_changes,
     ) -> None:
         super().calculate(atoms, properties, system_changes)
-        atoms = self.atoms
-        # Only free atoms may jump any distance between calls: LAMMPS wraps by one period.
-        if self._loaded is None or atoms.pbc.any() or set(system_changes) - {"positions"}:
+        atoms, last = self.atoms, self._loaded
+        if last is None or set(system_changes) - {"positions"} or _jumped(last, atoms):
             self.load(atoms)
+        self._loaded = atoms
         energies, forces = self.evaluate(atoms.positions)
         energy = float(energies.sum())
         self.results = {
@@ -159,3 +159,9 @@ class LammpsCalculator(Calculator):
         to_virial = self._lammps.get_thermo("vol") / self._lammps.extract_global("nktv2p")
         stress = voigt_6_to_full_3x3_stress(-pressure[[0, 1, 2, 5, 4, 3]] * to_virial / volume)
         return full_3x3_to_voigt_6_stress(prism.tensor2_to_ase(stress))
+
+
+def _jumped(before: Atoms, after: Atoms) -> bool:
+    """Whether an atom has moved by half a period. LAMMPS wraps by no more than a whole one."""
+    moved = after.cell.scaled_positions(after.positions - before.positions)
+    return bool((abs(moved[:, after.pbc]) > 0.5).any())

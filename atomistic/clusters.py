@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from atomistic.calculator import LammpsCalculator
-from atomistic.crystal import Bicrystal
+from atomistic.crystal import Crystal
 from solvers.arrays import Floats, Ints, Mask
 from solvers.grid import Grid
 
@@ -45,18 +45,13 @@ class Cluster:
     sentinels: Members
 
 
-def nearest_neighbours(grid: Grid, sites: Ints) -> Ints:
-    """The first shell (n, k) of each site, -1 beyond the lattice's edge."""
-    return grid.neighbours(sites, 1.2 * max(grid.spacing))
-
-
 def in_block(grid: Grid, sites: Ints, weights: Floats) -> Mask:
     """Which sampling sites need no copy."""
     together = weights == 1
     if together.all() and len(sites) == grid.columns * grid.rows:
         return together
     singles = sites[together]
-    neighbours = nearest_neighbours(grid, singles)
+    neighbours = grid.first_shell(singles)
     first, shell = np.nonzero(np.isin(neighbours, singles))
     second = np.searchsorted(singles, neighbours[first, shell])
     bonds = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(len(singles),) * 2)
@@ -65,10 +60,10 @@ def in_block(grid: Grid, sites: Ints, weights: Floats) -> Mask:
     return together
 
 
-def block(crystal: Bicrystal, sites: Ints, halo: float) -> Cluster:
+def block(crystal: Crystal, sites: Ints, halo: float) -> Cluster:
     """The sites, with padding to `halo` beyond the cut-off."""
     grid, reach = crystal.grid, crystal.potential.cutoff + halo
-    neighbours = nearest_neighbours(grid, sites)
+    neighbours = grid.first_shell(sites)
     surface = sites[(~np.isin(neighbours, sites) & (neighbours >= 0)).any(axis=1)]
     padding = np.setdiff1d(grid.neighbours(surface, reach), np.append(sites, -1))
     members = np.concatenate([sites, padding])
@@ -82,7 +77,7 @@ def block(crystal: Bicrystal, sites: Ints, halo: float) -> Cluster:
     )
 
 
-def copies(crystal: Bicrystal, sites: Ints, weights: Floats, halo: float) -> Cluster:
+def copies(crystal: Crystal, sites: Ints, weights: Floats, halo: float) -> Cluster:
     """The neighbourhood of each site, to `halo` beyond the cut-off, laid out on a square."""
     grid, reach = crystal.grid, crystal.potential.cutoff + halo
     outer = reach + max(grid.spacing)
@@ -104,7 +99,7 @@ def copies(crystal: Bicrystal, sites: Ints, weights: Floats, halo: float) -> Clu
 class ClusterEnergy:
     """The weighted energy of a cluster above that of its reference positions."""
 
-    def __init__(self, crystal: Bicrystal, cluster: Cluster, calculator: LammpsCalculator) -> None:
+    def __init__(self, crystal: Crystal, cluster: Cluster, calculator: LammpsCalculator) -> None:
         self.cluster, self._calculator = cluster, calculator
         members = cluster.members
         if len(members.sites):
@@ -131,8 +126,9 @@ class ClusterEnergy:
         """Whether every sentinel is beyond the cut-off of every sampling site."""
         if not len(sentinels):
             return True
-        sampled = KDTree(positions[~self.cluster.padding], balanced_tree=False, compact_nodes=False)
+        # In the plane alone: along z a crystal may be periodic.
+        sampled = KDTree(positions[~self.cluster.padding, :2], balanced_tree=False)
         distance, _ = sampled.query(
-            sentinels, distance_upper_bound=self._calculator.potential.cutoff
+            sentinels[:, :2], distance_upper_bound=self._calculator.potential.cutoff
         )
         return bool(np.isinf(distance).all())

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from atomistic.clusters import nearest_neighbours
 from solvers.arrays import Floats, Ints, Mask
 from solvers.grid import Grid
 
@@ -76,7 +75,7 @@ def local_disregistry(grid: Grid, sites: Ints, displacement: Callable[[Ints], Fl
         moved = displacement(wanted)[index]
         return np.where(others[..., None] >= 0, moved[:, 1:] - moved[:, :1], np.nan)
 
-    shell = nearest_neighbours(grid, sites)
+    shell = grid.first_shell(sites)
     misfit = np.nan_to_num(np.linalg.norm(relative(sites, shell), axis=-1))
     # An atom this near its ideal position is the closest to it; only slipped ones need a search.
     site, bond = np.nonzero(misfit > 0.35 * grid.spacing[0])

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from atomistic import clusters
 from atomistic.calculator import LammpsCalculator
-from atomistic.crystal import Bicrystal
+from atomistic.crystal import Crystal
 from solvers import parallel
 from solvers.arrays import Floats, Ints
 from solvers.runtime import Comm, Mat, Vec
@@ -36,7 +36,7 @@ class Discretisation:
     triangles: Callable[[Comm], Ints]
 
 
-def every_atom(crystal: Bicrystal) -> Discretisation:
+def every_atom(crystal: Crystal) -> Discretisation:
     """The fully resolved model."""
     sites = np.arange(crystal.columns * crystal.rows)
     nodes = sites[~crystal.prescribed(sites)]
@@ -47,7 +47,7 @@ def every_atom(crystal: Bicrystal) -> Discretisation:
         return sparse.csr_array(entries, shape=(len(wanted), len(nodes)))
 
     def triangles(comm: Comm) -> Ints:
-        return crystal.smallest_triangles(sites[parallel.share(len(sites), comm)])
+        return crystal.grid.smallest_triangles(sites[parallel.share(len(sites), comm)])
 
     return Discretisation(nodes, selection, sites, np.broadcast_to(1.0, sites.shape), triangles)
 
@@ -62,7 +62,7 @@ class CrystalEnergy:
 
     def __init__(
         self,
-        crystal: Bicrystal,
+        crystal: Crystal,
         discretisation: Discretisation,
         loading: Field,
         comm: Comm,
@@ -70,12 +70,15 @@ class CrystalEnergy:
     ) -> None:
         self.crystal, self.discretisation, self.comm = crystal, discretisation, comm
         self._loading, self._load = loading, 0.0
-        self._halos = np.array([halo, COPY_HALO])
+        self._halos = np.array([halo, COPY_HALO]) + crystal.slip_halo
         #: The nodes whose unknowns this rank owns.
         self.owned = discretisation.nodes[parallel.share(len(discretisation.nodes), comm)]
         sites, weights = discretisation.sampled, discretisation.weights
         together = clusters.in_block(crystal.grid, sites, weights)
         self._block = sites[together][parallel.share(together.sum(), comm)].copy()
+        if not crystal.potential.weighable:
+            # Without padding the crystal cannot be cut, so one rank evaluates all of it.
+            self._block = sites[together][: len(sites) * (comm.rank == 0)]
         apart = np.flatnonzero(~together)[parallel.share((~together).sum(), comm)]
         self._copied = sites[apart], weights[apart]
         self._calculators = [LammpsCalculator(crystal.potential) for _ in range(2)]

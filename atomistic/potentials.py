@@ -28,6 +28,10 @@ class Potential(Protocol):
     def kind_count(self) -> int:
         """n."""
 
+    @property
+    def weighable(self) -> bool:
+        """Whether padding works. If not, its types are ordinary atoms, and must not be used."""
+
     def kinds(self, atoms: Atoms) -> Ints:
         """The kind of each atom, from 0."""
 
@@ -47,6 +51,8 @@ class PairPotential(ABC):
 
     depths: Sequence[float]
     cutoff: float
+
+    weighable = True
 
     @abstractmethod
     def style(self) -> str:

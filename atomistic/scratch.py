@@ -8,11 +8,12 @@ from functools import cache
 from pathlib import Path
 
 
-def stored(text: str) -> Path:
+def stored(text: str | bytes) -> Path:
     """A file with this text, which lasts as long as the process."""
-    path = _folder() / hashlib.sha256(text.encode()).hexdigest()[:16]
+    content = text.encode() if isinstance(text, str) else text
+    path = _folder() / hashlib.sha256(content).hexdigest()[:16]
     if not path.exists():
-        path.write_text(text)
+        path.write_bytes(content)
     return path
 
 

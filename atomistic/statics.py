@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from atomistic.crystal import Bicrystal
-from atomistic.defects import find_cores, merge_cores
+from atomistic.crystal import Crystal
+from atomistic.defects import merge_cores
 from atomistic.energy import CrystalEnergy, Discretisation, Field
 from atomistic.stiffness import elastic_stiffness
 from solvers import parallel
@@ -22,7 +22,7 @@ class Statics:
 
     def __init__(
         self,
-        crystal: Bicrystal,
+        crystal: Crystal,
         discretisation: Discretisation,
         loading: Field,
         limits: Limits,
@@ -84,8 +84,8 @@ class Statics:
 
     def dislocations(self) -> tuple[Floats, Floats]:
         """Reference positions (n, 2) of all cores, on whichever plane, and their b."""
-        grid, nodes = self.crystal.grid, self.functional.discretisation.nodes
-        cores = find_cores(grid, nodes, self._resolved, self.nodal_values())
+        nodes = self.functional.discretisation.nodes
+        cores = self.crystal.cores(nodes, self._resolved, self.nodal_values())
         positions, burgers = (parallel.concatenate(part, self.comm) for part in cores)
         return merge_cores(positions, burgers, CORE_SIZE * self.crystal.spacing)
 
@@ -108,7 +108,7 @@ class Statics:
         self.minimiser = Minimiser(
             self.functional, self.unknowns, stiffness, self.limits, self._invert
         )
-        smallest = self.crystal.smallest_triangles(self.functional.owned)
+        smallest = self.crystal.grid.smallest_triangles(self.functional.owned)
         self._resolved = np.searchsorted(nodes, smallest[np.isin(smallest, nodes).all(axis=1)])
         PETSc.garbage_cleanup(self.comm)
 

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy import sparse
 
-from atomistic.crystal import Bicrystal
+from atomistic.crystal import Crystal
 from solvers import parallel
 from solvers.arrays import Floats, Ints
 from solvers.runtime import Comm, Mat
 
 
 def elastic_stiffness(
-    crystal: Bicrystal, nodes: Ints, triangles: Ints, comm: Comm, weights: Floats | float = 1.0
+    crystal: Crystal, nodes: Ints, triangles: Ints, comm: Comm, weights: Floats | float = 1.0
 ) -> Mat:
     """K of u.K u = sum over triangles of (sites in it) * sum over m of (L_m : grad u)^2.
 

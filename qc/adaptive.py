@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from atomistic.crystal import Bicrystal
+from atomistic.crystal import Crystal
 from atomistic.energy import Field
 from qc.crystal import QuasiCrystal
 from qc.discretisation import discretise
@@ -20,6 +20,8 @@ from solvers.runtime import Comm
 LOOKOUT, LANE_LENGTH, LANE_HALF_WIDTH = 10, 40, 3.5
 #: A new mesh aims at this share of the threshold, so that it lasts while the cores creep.
 AIM = 0.9
+#: Only so many meshes of one relaxation may be coarser than the last, which rules out a cycle.
+COARSENINGS = 2
 
 
 class AdaptiveQuasiCrystal(QuasiCrystal):
@@ -27,7 +29,7 @@ class AdaptiveQuasiCrystal(QuasiCrystal):
 
     def __init__(
         self,
-        crystal: Bicrystal,
+        crystal: Crystal,
         tree: Tree,
         threshold: float,
         loading: Field,
@@ -38,12 +40,12 @@ class AdaptiveQuasiCrystal(QuasiCrystal):
         super().__init__(crystal, tree, loading, limits, comm)
 
     def relax(self, abandon: Callable[[], bool] | None = None) -> bool:
-        coarsen = True
+        fittings = 0
         while super().relax(abandon):
             tree = with_lanes(self.tree, *self.dislocations())
             if tree is self.tree:
-                # Coarsening only once rules out a cycle of meshes.
-                tree, coarsen = self._fitted(coarsen), False
+                tree = self._fitted(coarsen=fittings < COARSENINGS)
+                fittings += 1
             if tree is self.tree:
                 return True
             before, values = self.functional.discretisation, self.nodal_values()

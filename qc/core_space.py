@@ -13,7 +13,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from atomistic.clusters import nearest_neighbours
 from atomistic.energy import CrystalEnergy
 from atomistic.statics import Statics
 from atomistic.stiffness import elastic_stiffness
@@ -54,7 +53,7 @@ class CoreSpace:
         tree = coarsest.refined(_rectangles(grid, centres, REACH + 1))
         mesh = Mesh(grid, (tree if finest is None else tree.within(finest)).repatoms())
         atoms = _rectangles(grid, centres, REACH)
-        shells = np.column_stack([atoms, nearest_neighbours(grid, atoms)])
+        shells = np.column_stack([atoms, grid.first_shell(atoms)])
         atoms = atoms[np.isin(shells, mesh.nodes).all(axis=1)]
         space = discretise(crystal, mesh, (atoms, np.ones(len(atoms))))
         self._windows = CrystalEnergy(crystal, space, model.loading, comm, HALO)

@@ -1,7 +1,6 @@
 """The Quasicontinuum of a crystal on a fixed mesh."""
 
-
-from atomistic.crystal import Bicrystal
+from atomistic.crystal import Crystal
 from atomistic.energy import Discretisation, Field
 from qc.discretisation import discretise
 from qc.ghosts import AffineForces
@@ -15,18 +14,19 @@ from solvers.runtime import Comm
 
 
 class QuasiCrystal(TwoLevelStatics):
-    """The crystal on the mesh of `tree`, with no ghost forces under the loading field alone.
+    """The crystal on the mesh of `tree`, less its ghost forces.
 
+    Those are measured under the loading field if that is affine, else in the perfect lattice.
     The mesh is small and every rank has all of it; unknowns and sampling sites are shared out.
     """
 
     tree: Tree
 
     def __init__(
-        self, crystal: Bicrystal, tree: Tree, loading: Field, limits: Limits, comm: Comm
+        self, crystal: Crystal, tree: Tree, loading: Field, limits: Limits, comm: Comm
     ) -> None:
         self.tree, self.mesh = tree, Mesh(crystal.grid, tree.repatoms())
-        self._affine_forces = AffineForces(crystal, loading)
+        self._affine_forces = AffineForces(crystal, loading) if crystal.loaded_affinely else None
         discretisation = discretise(crystal, self.mesh)
         super().__init__(crystal, discretisation, tree.unrefined(), loading, limits, comm)
 
@@ -36,7 +36,8 @@ class QuasiCrystal(TwoLevelStatics):
 
     def set_load(self, load: float) -> None:
         super().set_load(load)
-        self.functional.match_gradient(self._exact_gradient(load))
+        if self._affine_forces:
+            self.functional.match_gradient(self._exact_gradient(load))
 
     def indicator(self) -> Floats:
         """The ZZ indicator of each triangle."""
@@ -65,5 +66,9 @@ class QuasiCrystal(TwoLevelStatics):
         # The prescribed atoms end in a zigzag, whose strain does not fall as elements shrink.
         held = self.crystal.prescribed(mesh.nodes)[mesh.triangles].any(axis=1)
         self._ragged = held & (mesh.areas <= 2)
-        self._exact_gradient = self._affine_forces.projected(self.functional)
+        if self._affine_forces:
+            self._exact_gradient = self._affine_forces.projected(self.functional)
+        else:
+            self.functional.set_load(0.0)
+            self.functional.match_gradient(self.functional.create_unknowns())
         self.set_load(self.load)

@@ -5,7 +5,7 @@ from math import log2
 import numpy as np
 from scipy import sparse
 
-from atomistic.crystal import Bicrystal
+from atomistic.crystal import Crystal
 from atomistic.energy import Discretisation
 from qc.mesh import Mesh
 from qc.summation import central_rule
@@ -15,7 +15,7 @@ from solvers.arrays import Floats, Ints
 from solvers.runtime import Comm
 
 
-def coarsest_tree(crystal: Bicrystal, size: float) -> Tree:
+def coarsest_tree(crystal: Crystal, size: float) -> Tree:
     """Cells out to the innermost prescribed atoms, with edges on the phase boundaries."""
     grid = crystal.grid
     columns, rows = np.arange(grid.columns), np.arange(grid.rows)
@@ -36,7 +36,7 @@ def coarsest_tree(crystal: Bicrystal, size: float) -> Tree:
 
 
 def discretise(
-    crystal: Bicrystal, mesh: Mesh, sampling: tuple[Ints, Floats] | None = None
+    crystal: Crystal, mesh: Mesh, sampling: tuple[Ints, Floats] | None = None
 ) -> Discretisation:
     """Interpolation from the free repatoms, and by default the central summation rule."""
     free = np.flatnonzero(~crystal.prescribed(mesh.nodes))

@@ -8,7 +8,7 @@ minimum and not what a minimum is: the tolerance is still met on every unknown.
 from collections.abc import Callable
 from functools import lru_cache, partial
 
-from atomistic.crystal import Bicrystal
+from atomistic.crystal import Crystal
 from atomistic.energy import Discretisation, Field, every_atom
 from atomistic.statics import Statics
 from qc.core_space import CoreSpace, tiles
@@ -35,7 +35,7 @@ class TwoLevelStatics(Statics):
 
     def __init__(
         self,
-        crystal: Bicrystal,
+        crystal: Crystal,
         discretisation: Discretisation,
         coarsest: Tree,
         loading: Field,
@@ -75,9 +75,9 @@ class TwoLevelStatics(Statics):
                 start.copy(self.unknowns)
                 sweeps *= 2
                 converged = fine.minimise(pause_after=sweeps)
-            elif (self.unknowns - start).norm(PETSc.NormType.INFINITY) > limits.length:
+            elif centres and (self.unknowns - start).norm(PETSc.NormType.INFINITY) > limits.length:
                 sweeps = SWEEPS
-            elif fine.force > force / 2:
+            elif not centres or fine.force > force / 2:
                 # What is slow lies outside the windows, and needs the memory of L-BFGS.
                 sweeps *= 2
         PETSc.garbage_cleanup(self.comm)
@@ -92,7 +92,7 @@ class FullCrystal(TwoLevelStatics):
     """Every atom is an unknown and is summed."""
 
     def __init__(
-        self, crystal: Bicrystal, coarsest: Tree, loading: Field, limits: Limits, comm: Comm
+        self, crystal: Crystal, coarsest: Tree, loading: Field, limits: Limits, comm: Comm
     ) -> None:
         super().__init__(crystal, every_atom(crystal), coarsest, loading, limits, comm)
 

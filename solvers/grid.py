@@ -63,10 +63,32 @@ class Grid:
 
     def neighbours(self, sites: Ints, radius: float) -> Ints:
         """The sites (n, k) at `offsets(radius)` from each site; -1 beyond the lattice's edge."""
-        reached = self.coordinates(sites)[:, None] + self.offsets(radius)
+        return self._reached(sites, self.offsets(radius))
+
+    def first_shell(self, sites: Ints) -> Ints:
+        """The same for the sites that surround each one."""
+        return self.neighbours(sites, 1.2 * max(self.spacing))
+
+    def smallest_triangles(self, sites: Ints) -> Ints:
+        """Anticlockwise triangles (n, 3) on either side of each site's bond to the right."""
+        steps = [[self.period - self.shift, -1], [self.period, 0], [self.shift, 1]]
+        corners = np.column_stack([sites, self._reached(sites, np.array(steps))])
+        triangles = corners[:, [[0, 1, 2], [0, 2, 3]]]
+        return triangles[(triangles >= 0).all(axis=-1)]
+
+    def _reached(self, sites: Ints, steps: Ints) -> Ints:
+        reached = self.coordinates(sites)[:, None] + steps
         i, j = reached[..., 0] // self.period, reached[..., 1]
         exists = (i >= 0) & (i < self.columns) & (j >= 0) & (j < self.rows)
         return np.where(exists, self.number(i, j), -1)
+
+    def middle(self, columns: int, rows: int) -> Ints:
+        """The sites within so many columns and rows of the lattice's centre."""
+        i, j = (
+            np.arange(max(count // 2 - reach, 0), min(count // 2 + reach, count))
+            for count, reach in ((self.columns, columns), (self.rows, rows))
+        )
+        return self.number(i, j[:, None]).ravel()
 
     def nearest(self, points: Floats) -> Ints:
         """The closest site in the closest row to each point (..., 2), within the lattice."""

@@ -21,6 +21,7 @@ class Entry(NamedTuple):
 STUDIES = {
     "pileup": Entry("studies.pileup.case:PileupCase", "studies.pileup.definition:STUDY"),
     "bending": Entry("studies.bending.case:BendingCase", "studies.bending.definition:STUDY"),
+    "core": Entry("studies.core.case:CoreCase", "studies.core.definition:STUDY"),
 }
 
 

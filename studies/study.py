@@ -27,6 +27,8 @@ class Step:
     records: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
     #: Small arrays that figures need, such as a disregistry or an opening profile.
     profiles: dict[str, np.ndarray] = field(default_factory=dict)
+    #: Text files for the model's folder, by name. Only those of rank 0 are written.
+    files: dict[str, str] = field(default_factory=dict)
     #: Write this step's fields whatever `output.every` says. The first and last always are.
     landmark: bool = False
 

@@ -6,22 +6,20 @@ from math import ceil
 
 import numpy as np
 
-from atomistic.crystal import Bicrystal
+from atomistic.bicrystal import Bicrystal
 from atomistic.defects import local_disregistry
 from atomistic.statics import Statics
 from qc.adaptive import LOOKOUT, AdaptiveQuasiCrystal
 from qc.crystal import QuasiCrystal
 from qc.discretisation import coarsest_tree
 from qc.two_level import FullCrystal
-from solvers import parallel
-from solvers.arrays import Floats, State
+from solvers.arrays import Floats, Ints
 from solvers.minimise import Limits
 from solvers.runtime import Comm
+from studies.atomic_models import AtomicBase
 from studies.pileup.case import PileupCase
 from studies.pileup.potential import pair_potential
-from studies.pileup.qc_check import MeshCheck
 from studies.pileup.shear import unit_shear
-from studies.study import Fields, Finding
 
 #: A core that spreads onto an inclined plane stays within this many a0 of its own.
 CORE_RADIUS = 4.0
@@ -55,26 +53,23 @@ def build(case: PileupCase, name: str, crystal: Bicrystal, comm: Comm) -> Static
     coarsest = coarsest_tree(crystal, case.qc.max_element * crystal.rows)
     if name == "full":
         return FullCrystal(crystal, coarsest, loading, limits, comm)
-    columns, rows, resolved = crystal.columns, crystal.rows, case.qc.resolved_rows
-    reach = ceil(case.source.half_width) + LOOKOUT + 4 if name == "qc-zz" else columns // 2
-    i = np.arange(columns // 2 - reach, columns // 2 + reach).clip(0, columns - 1)
-    j = np.arange(rows // 2 - resolved, rows // 2 + resolved - 1).clip(0, rows - 1)
-    tree = coarsest.refined(crystal.grid.number(i, j[:, None]).ravel())
-    if name == "qc-zz":
-        return AdaptiveQuasiCrystal(crystal, tree, case.qc.threshold, loading, limits, comm)
-    return QuasiCrystal(crystal, tree, loading, limits, comm)
+    middle, resolved = crystal.grid.middle, case.qc.resolved_rows
+    if name == "qc-fix":
+        tree = coarsest.refined(middle(crystal.columns, resolved))
+        return QuasiCrystal(crystal, tree, loading, limits, comm)
+    # A trial dipole that fails must not have asked for a lane.
+    source = ceil(case.source.half_width)
+    tree = coarsest.refined(middle(source + 4, resolved))
+    tree = tree.refined(middle(source + LOOKOUT + 4, 3))
+    return AdaptiveQuasiCrystal(crystal, tree, case.qc.threshold, loading, limits, comm)
 
 
-class AtomicModel:
+class AtomicModel(AtomicBase):
     """A `PileupModel` over atoms, all of them or a Quasicontinuum's."""
 
     def __init__(self, statics: Statics) -> None:
-        self.statics, self._grid = statics, statics.crystal.grid
-        self._check = MeshCheck(statics)
-
-    @property
-    def dofs(self) -> int:
-        return self.statics.dofs
+        super().__init__(statics, "tau/mu = {:g}", statics.crystal.spacing)
+        self._grid = statics.crystal.grid
 
     def shear_to(self, shear: float) -> None:
         self.statics.set_load(shear)
@@ -95,11 +90,14 @@ class AtomicModel:
         ends = np.searchsorted(nodes, [(upper - 1) * grid.columns, (upper + 1) * grid.columns])
         columns = np.unique(nodes[slice(*ends)] % grid.columns)
         sites = grid.number(np.concatenate([[0], columns, [grid.columns - 1]]), upper)
-        shell = grid.neighbours(sites[1:-1], 1.2 * grid.spacing[0])[:, [1, 3]]
+        shell = grid.first_shell(sites[1:-1])[:, [1, 3]]
         trios = np.column_stack([sites[1:-1], shell])
         moved = self.statics.displacement(trios.ravel()).reshape(*trios.shape, -1)
-        jump = np.pad(moved[:, 0] - moved[:, 1:].mean(axis=1), ((1, 1), (0, 0)))
-        return grid.positions(sites)[:, 0], jump
+        x, above, below = grid.positions(sites)[:, 0], moved[:, 0], moved[:, 1:].mean(axis=1)
+        jump = above - below
+        # The opening is to the atoms that have slid underneath, or a tilt would count as one.
+        jump[:, 1] = above[:, 1] - np.interp(x[1:-1] + jump[:, 0], x[1:-1], below[:, 1])
+        return x, np.pad(jump, ((1, 1), (0, 0)))
 
     def displacement(self, points: Floats) -> Floats:
         return self.statics.displacement(self._grid.nearest(points))
@@ -108,34 +106,10 @@ class AtomicModel:
         cores, _ = self.statics.dislocations()
         return cores[abs(cores[:, 1]) > CORE_RADIUS * self._grid.spacing[0]]
 
-    def fields(self) -> Fields:
-        statics, grid = self.statics, self._grid
-        if isinstance(statics, QuasiCrystal):
-            mine = parallel.share(len(statics.mesh.triangles), statics.comm)
-            triangles = statics.mesh.triangles[mine]
-            sites, cells = np.unique(statics.mesh.nodes[triangles], return_inverse=True)
-            cell_data = {"zz_indicator": statics.indicator()[mine]}
-        else:
-            sites = statics.functional.block_sites
-            cells, cell_data = np.arange(len(sites))[:, None], {}
-        displacement = statics.displacement_field()
-        point_data = {
-            "displacement": displacement(sites),
-            "phase": statics.crystal.phases(sites),
-            "lld": local_disregistry(grid, sites, displacement) / grid.spacing[0],
+    def _point_data(
+        self, sites: Ints, displacement: Callable[[Ints], Floats]
+    ) -> dict[str, np.ndarray]:
+        return super()._point_data(sites, displacement) | {
+            "phase": self.statics.crystal.phases(sites),
+            "lld": local_disregistry(self._grid, sites, displacement) / self._grid.spacing[0],
         }
-        return Fields(grid.positions(sites), cells, point_data, cell_data)
-
-    def check(self, shear: float) -> None:
-        self._check.look(shear)
-
-    @property
-    def findings(self) -> list[Finding]:
-        return self._check.findings
-
-    def snapshot(self) -> State:
-        return self.statics.snapshot() | self._check.snapshot()
-
-    def restore(self, state: State) -> None:
-        self.statics.restore(state)
-        self._check.restore(state)

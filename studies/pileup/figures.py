@@ -2,12 +2,10 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
+from studies.atomic_figures import plot_meshes, reference_first
 from studies.pileup.cores import plot_cores
-from studies.pileup.table import event_stress, last_common_step
+from studies.pileup.table import event_stress, last_common_step, steps_before_event
 from studies.plotting import colour, new_figure, save
 from studies.results import Results
 from studies.study import Figure
@@ -23,13 +21,7 @@ def plot(results: Results, folder: Path) -> Iterator[Figure]:
     yield _energy(results, folder)
     yield _disregistry(results, step, folder)
     yield from plot_cores(results, step, folder)
-    if results.models.keys() - {"full"}:
-        yield _meshes(results, folder)
-
-
-def _line(name: str) -> dict[str, Any]:
-    """The reference is drawn wide and first, so that it shows from under a model that agrees."""
-    return {"color": colour(name), "label": name, "linewidth": 2.8 if name == "full" else 1.3}
+    yield from plot_meshes(results, folder)
 
 
 def _positions(results: Results, folder: Path) -> Figure:
@@ -64,11 +56,13 @@ def _energy(results: Results, folder: Path) -> Figure:
     energies, errors = panels[0, 0], panels[0, -1]
     for name, model in results.models.items():
         shear, energy = model.history["shear"], model.history["energy"]
-        energies.plot(shear, energy, **_line(name))
+        energies.plot(shear, energy, **reference_first(name))
         if full and model is not full:
-            both = slice(1, min(len(energy), len(full.history["energy"])))
+            both = slice(1, min(steps_before_event(model), steps_before_event(full)))
             errors.plot(
-                shear[both], 100 * (energy[both] / full.history["energy"][both] - 1), **_line(name)
+                shear[both],
+                100 * (energy[both] / full.history["energy"][both] - 1),
+                **reference_first(name),
             )
     energies.set(xlabel=_SHEAR, ylabel=r"energy / $\varepsilon_A$")
     energies.legend()
@@ -84,7 +78,7 @@ def _disregistry(results: Results, step: int, folder: Path) -> Figure:
     for name, model in results.models.items():
         profiles = model.profiles(step)
         for axes, jump in zip(panels, profiles["disregistry"].T, strict=True):
-            axes.plot(profiles["x"], jump, **_line(name))
+            axes.plot(profiles["x"], jump, **reference_first(name))
     for axes, label in zip(panels, (r"$\Delta_t / a_0$", r"$\Delta_n / a_0$"), strict=True):
         axes.axvspan(boundary, 1.25 * boundary, color=_PHASE_B, zorder=0)
         axes.set(ylabel=label, xlim=(0, 1.25 * boundary))
@@ -96,23 +90,3 @@ def _disregistry(results: Results, step: int, folder: Path) -> Figure:
         "Tangential and normal disregistry across the glide plane, at tau/mu = "
         f"{model.history['shear'][step]:g}.",
     )
-
-
-def _meshes(results: Results, folder: Path) -> Figure:
-    shown = [
-        (name, model.frame(step), when)
-        for name, model in results.models.items()
-        if name != "full"
-        for step, when in ([(0, ", first"), (-1, ", last")] if name == "qc-zz" else [(0, "")])
-    ]
-    columns = min(len(shown), 2)
-    rows = -(-len(shown) // columns)
-    figure, panels = new_figure(rows, columns, size=(5.5 * columns, 2.8 * rows), squeeze=False)
-    for axes in panels.flat:
-        axes.set_axis_off()
-    for axes, (name, frame, when) in zip(panels.flat, shown, strict=False):
-        corners = frame.cell_connectivity.reshape(frame.n_cells, -1)[:, :3]
-        x, y = np.asarray(frame.points)[:, :2].T
-        axes.triplot(x, y, corners, color=colour(name), linewidth=0.25)
-        axes.set(title=name + when, aspect="equal")
-    return save(figure, folder / "meshes.png", "The meshes of the reduced models.")

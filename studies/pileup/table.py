@@ -19,12 +19,14 @@ def event_stress(model: ModelResults) -> float | None:
     return model.summary["transmission_stress"] or model.summary["reflection_stress"]
 
 
+def steps_before_event(model: ModelResults) -> int:
+    """How many steps the model took with its pile-up still standing."""
+    return int(np.searchsorted(model.history["shear"], event_stress(model) or np.inf))
+
+
 def last_common_step(results: Results) -> int:
-    """The last step that every model took with its pile-up still standing."""
-    return min(
-        int(np.searchsorted(model.history["shear"], event_stress(model) or np.inf)) - 1
-        for model in results.models.values()
-    )
+    """The last step that every model took before its event."""
+    return min(map(steps_before_event, results.models.values())) - 1
 
 
 def on_plane(model: ModelResults, step: int) -> Floats:

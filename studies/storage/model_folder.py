@@ -13,7 +13,7 @@ import numpy as np
 from studies.errors import InputError
 from studies.storage import checkpoints, frames, layout, tables
 from studies.storage.checkpoints import Checkpoint
-from studies.storage.files import flush_to_disk, remove, replacing
+from studies.storage.files import flush_to_disk, remove, replacing, write_atomically
 from studies.study import Fields, Step
 
 
@@ -59,6 +59,9 @@ class ModelFolder:
         if pieces is not None:
             self._unflushed.add(frames.write(self.path, index, pieces))
             self._frame_steps.append(index)
+        for name, text in step.files.items():
+            write_atomically(self.path / name, text)
+            self._unflushed.add(self.path / name)
         records: dict[str, Any] = {f"{name}.csv": columns for name, columns in step.records.items()}
         for name, columns in {**records, layout.HISTORY: step.row}.items():
             tables.append(self.path / name, index, columns)

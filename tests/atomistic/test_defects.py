@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from atomistic import LennardJones
-from atomistic.crystal import Bicrystal
+from atomistic.bicrystal import Bicrystal
 from atomistic.defects import crossings, find_cores, local_disregistry, merge_cores
 from atomistic.volterra import edge_dipole
 
@@ -47,7 +47,7 @@ def test_cores_are_found_on_any_glide_plane(degrees):
     axes = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
     origin = GRID.positions(GRID.nearest(np.zeros(2))) + axes[1] * 0.75**0.5 / 2
     moved = edge_dipole(*(axes @ (GRID.positions(SITES) - origin).T), 8, 1, 0.25) @ axes
-    found = find_cores(GRID, SITES, CRYSTAL.smallest_triangles(SITES), moved)
+    found = find_cores(GRID, SITES, GRID.smallest_triangles(SITES), moved)
     cores, burgers = merge_cores(*found, 2.5)
     along, across = axes @ (cores - origin).T
     np.testing.assert_allclose(np.sort(along), [-8, 8], atol=1)

@@ -1,0 +1,63 @@
+"""The two atomistic models of the core: full and qc-zz."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from atomistic.fcc import FccSlab
+from qc.adaptive import AdaptiveQuasiCrystal
+from qc.crystal import QuasiCrystal
+from qc.discretisation import coarsest_tree
+from qc.two_level import FullCrystal
+from solvers.arrays import Floats, Ints
+from solvers.minimise import Limits
+from solvers.runtime import Comm
+from studies.atomic_models import AtomicBase
+from studies.core.case import CoreCase
+from studies.core.loop import STARTS
+
+#: qc-zz starts with this many planes resolved on each side, out to a little past the wide start.
+RESOLVED_PLANES, BEYOND_START = 4, 12.0
+
+
+class AtomicCore(AtomicBase):
+    """A `CoreModel` over atoms, all of them or a Quasicontinuum's."""
+
+    def __init__(
+        self, case: CoreCase, name: str, crystal: FccSlab, expected: float, comm: Comm
+    ) -> None:
+        grid, loading = crystal.grid, crystal.dislocation.far_field
+        limits = Limits(case.solver.tolerance, case.solver.max_iterations, crystal.spacing / 4)
+        tree = coarsest_tree(crystal, case.qc.max_element * crystal.rows)
+        if name == "full":
+            super().__init__(FullCrystal(crystal, tree, loading, limits, comm), "", 1.0)
+        else:
+            reach = int((STARTS["wide"] * expected / 2 + BEYOND_START) / grid.spacing[0])
+            tree = tree.refined(grid.middle(reach, RESOLVED_PLANES))
+            statics = AdaptiveQuasiCrystal(crystal, tree, case.qc.threshold, loading, limits, comm)
+            super().__init__(statics, "a separation of {:.1f} Å", 1.0)
+        self.statics.set_load(1.0)
+
+    def relax_from(self, splitting: Callable[[Floats, Floats], Floats]) -> None:
+        self.statics.unknowns.zeroEntries()
+        self.statics.displace(splitting)
+        self.statics.relax()
+
+    def energy(self) -> float:
+        return self.statics.energy() / self.statics.crystal.atoms(np.arange(1)).cell[2, 2]
+
+    def disregistry(self) -> tuple[Floats, Floats]:
+        """At each free atom above the plane: the jump to the row below, interpolated along x."""
+        crystal = self.statics.crystal
+        grid, columns = crystal.grid, np.arange(crystal.columns)
+        below, above = (grid.number(columns, crystal.rows // 2 + side) for side in (-1, 0))
+        above = above[~crystal.prescribed(above)]
+        x, x_below = grid.positions(above)[:, 0], grid.positions(below)[:, 0]
+        facing = [np.interp(x, x_below, moved) for moved in self.statics.displacement(below).T]
+        return x, self.statics.displacement(above) - np.transpose(facing)
+
+    def atoms(self) -> tuple[Ints, Floats]:
+        statics, crystal = self.statics, self.statics.crystal
+        every = not isinstance(statics, QuasiCrystal)
+        sites = np.arange(crystal.columns * crystal.rows) if every else statics.mesh.nodes
+        return sites, statics.displacement_field()(sites)

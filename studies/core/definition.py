@@ -1,0 +1,63 @@
+"""The core study, as the runner sees it."""
+
+from typing import Any
+
+from atomistic import eam
+from atomistic.fcc import FccSlab
+from solvers.runtime import Comm
+from studies.core import calibration, specimen
+from studies.core.atoms import AtomicCore
+from studies.core.case import CoreCase
+from studies.core.loop import Core
+from studies.core.model import CoreModel
+from studies.core.peierls import PeierlsCore
+from studies.core.report import compare, plot
+from studies.study import Study
+
+MODELS = {
+    "full": "every atom",
+    "qc-zz": "Quasicontinuum that refines itself",
+    "fe-pn": "anisotropic finite elements with the gamma surface on the glide plane",
+}
+
+
+def unsupported(case: CoreCase, name: str) -> str | None:
+    """Why a model cannot represent the case, if it cannot."""
+    style = calibration.metal(case).pair_style
+    if calibration.structure(case) != "fcc":
+        return "it is for the partials of an FCC crystal; a BCC one can only be calibrated"
+    if name == "qc-zz" and style not in eam.STYLES:
+        return f"it can weight the site energies of {', '.join(eam.STYLES)}, but not of {style}"
+    return None
+
+
+def memory(case: CoreCase, name: str) -> float:
+    """Estimated peak bytes: so many for each area of atoms, or length of the outline."""
+    width, height = case.specimen.width, case.specimen.height
+    return 5e8 + (4e3 * width * height if name == "full" else 1e4 * (width + height))
+
+
+def start(case: CoreCase, name: str, constants: dict[str, Any], comm: Comm) -> Core:
+    """The named model in the loop."""
+    dislocation, box = specimen.dislocation(case, constants), case.specimen
+    crystal = FccSlab(dislocation, calibration.metal(case), box.width, box.height)
+    expected = specimen.elastic_separation(case, constants)
+    model: CoreModel
+    if name == "fe-pn":
+        model = PeierlsCore(case, constants, crystal, expected, comm)
+    else:
+        model = AtomicCore(case, name, crystal, expected, comm)
+    return Core(model, crystal, expected)
+
+
+STUDY = Study(
+    models=MODELS,
+    calibrate=calibration.calibrate,
+    plot_calibration=calibration.plot_calibration,
+    memory=memory,
+    start=start,
+    compare=compare,
+    plot=plot,
+    headline="partial_separation",
+    unsupported=unsupported,
+)

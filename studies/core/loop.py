@@ -1,0 +1,104 @@
+"""The loop that all models of the core share: relax from a narrow and from a wide start."""
+
+import io
+from dataclasses import asdict
+from typing import Any
+
+import ase.io
+import numpy as np
+
+from atomistic.defects import crossings
+from atomistic.fcc import FccSlab
+from solvers import SolveError
+from solvers.arrays import Floats, State
+from studies.core.model import CoreModel
+from studies.study import Fields, Step
+
+#: The partials start this many times as far apart as elasticity expects them to end.
+STARTS = {"narrow": 0.5, "wide": 1.5}
+
+
+def partials(x: Floats, slip: Floats) -> Floats:
+    """The x at which the slip along b, in Burgers vectors, is 3/4 and 1/4."""
+    found = crossings(x, 2 * slip)
+    if len(found) != 2:
+        raise SolveError(
+            f"the slip on the glide plane shows {len(found)} partials, not two: the dislocation "
+            "has left the plane or the box"
+        )
+    return found
+
+
+class Core:
+    """A `Simulation` of one model. `expected` is the separation that elasticity gives."""
+
+    def __init__(self, model: CoreModel, crystal: FccSlab, expected: float) -> None:
+        self._model, self._crystal, self._expected = model, crystal, expected
+        self._separations: list[float] = []
+
+    @property
+    def finished(self) -> bool:
+        return len(self._separations) == len(STARTS)
+
+    def advance(self) -> Step:
+        model, crystal, name = self._model, self._crystal, list(STARTS)[len(self._separations)]
+        room = crystal.free_half_box
+        start = min(STARTS[name] * self._expected, room[0])
+
+        def splitting(x: Floats, y: Floats) -> Floats:
+            # Faded out towards the held atoms, which keep the field of the whole dislocation.
+            fade = (2.5 * (1 - np.maximum(abs(x) / room[0], abs(y) / room[1]))).clip(0, 1)
+            return fade[:, None] * crystal.dislocation.splitting(x, y, start)
+
+        try:
+            model.relax_from(splitting)
+            x, jump = model.disregistry()
+            slip = jump @ crystal.dislocation.slip_axes[:2].T / crystal.spacing
+            left, right = partials(x, slip[:, 0])
+        except SolveError as error:
+            raise SolveError(f"from the {name} start, {error}") from error
+        model.check(right - left)
+        step = Step(
+            row={
+                "dofs": model.dofs,
+                "start_separation": start,
+                "partial_separation": right - left,
+                "centre": (left + right) / 2,
+                "energy": model.energy(),
+            },
+            load=f"{name} start",
+            profiles={"x": x, "disregistry": slip},
+            files={f"{name}.extxyz": self._extended_xyz()},
+            landmark=True,
+        )
+        self._separations.append(float(right - left))
+        return step
+
+    def summary(self) -> dict[str, Any]:
+        narrow, wide, *_ = [*self._separations, None, None]
+        return {
+            "partial_separation": narrow,
+            "partial_separation_wide": wide,
+            "warnings": [asdict(finding) for finding in self._model.findings],
+        }
+
+    def fields(self) -> Fields:
+        return self._model.fields()
+
+    def snapshot(self) -> State:
+        return self._model.snapshot() | {"separations": np.array(self._separations)}
+
+    def restore(self, state: State) -> None:
+        self._model.restore(state)
+        self._separations = state["separations"].tolist()
+
+    def _extended_xyz(self) -> str:
+        crystal, (sites, moved) = self._crystal, self._model.atoms()
+        atoms, size = crystal.atoms(sites), crystal.box
+        atoms.cell = [*size, atoms.cell[2, 2]]
+        atoms.positions += moved + np.append(size / 2, 0)
+        atoms.wrap()
+        atoms.set_array("displacement", moved)
+        text = io.StringIO()
+        ase.io.write(text, atoms, format="extxyz")
+        return text.getvalue()
