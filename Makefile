@@ -8,7 +8,7 @@ PYENV_PYTHONS := "$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.1[2-9]*/bin/python3
 PYTHONS := $(or $(PYTHON),python3.12 python3.13 python3.14 python3 $(PYENV_PYTHONS))
 IS_SUITABLE := -c 'import sys, ensurepip; sys.exit(sys.version_info < (3, 12))'
 
-.PHONY: install demo test lint
+.PHONY: install demo test notebooks lint docs
 .NOTPARALLEL:
 
 install: .venv/installed
@@ -18,13 +18,19 @@ demo: install
 	$(BIN)/scalebridge run bending
 
 test: .venv/installed-for-tests
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "not notebook"
+
+notebooks: .venv/installed-for-tests
+	$(BIN)/python -m pytest tests/end_to_end -m notebook
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: install
+	$(BIN)/python docs/case_keys.py
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
 	$(PIP_INSTALL) --editable .

@@ -34,6 +34,7 @@ SPECIMENS = {
     "bending": {
         "specimen": {"length": 64, "height": 16},
         "padding": {"support_width": 6, "load_width": 4, "load_depth": 2, "support_height": 2},
+        "loading": {"step": 0.05},
     },
 }
 #: A resumed model rebuilds its preconditioner, so it may stop elsewhere within its tolerance.

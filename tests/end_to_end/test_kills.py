@@ -7,7 +7,7 @@ from benchmarks.kill_and_resume import finish, kill_and_resume
 
 @pytest.mark.parametrize(
     ("study", "model", "ranks"),
-    [("pileup", "qc-zz", 1), ("bending", "qc-coarse", 1), ("bending", "full", 2)],
+    [("pileup", "qc-zz", 1), ("bending", "qc-coarse", 1), ("bending", "fe-cz", 2)],
 )
 def test_a_killed_model_resumes_to_the_uninterrupted_result(tmp_path, study, model, ranks):
     expected = finish(study, model, tmp_path / "whole")
