@@ -28,6 +28,8 @@ class Beam:
     #: A bond with both ends in one of these boxes is stiffer and never damages.
     padding: tuple[Box, ...] = ()
     padding_stiffness: float = 1.0
+    #: A bond with both ends in one of these boxes never damages.
+    guards: tuple[Box, ...] = ()
     notches: tuple[Notch, ...] = ()
     #: Sites in a hole have no bonds.
     holes: tuple[Disc, ...] = ()
@@ -48,10 +50,6 @@ class Beam:
         """The sites of the pin, the roller and then the loads."""
         loads = self.height * self.grid.columns + np.array(self.load_columns)
         return np.array([0, self.length, *loads])
-
-    @property
-    def load_padding(self) -> list[Box]:
-        return [box for box in self.padding if box.top == self.height]
 
     def bonds_from(self, sites: Ints) -> Ints:
         """The bonds whose first end is among `sites`, in their order."""
@@ -103,6 +101,8 @@ class Beam:
         for box in self.padding:
             within = box.holds(i, j).all(axis=0)
             stiffness[within], strength[within] = self.padding_stiffness, np.inf
+        for box in self.guards:
+            strength[box.holds(i, j).all(axis=0)] = np.inf
         if np.isfinite(self.damage_half_width):
             columns = [notch.column for notch in self.notches] or [self.length // 2]
             distance = np.abs(i.mean(axis=0) - np.array(columns)[:, None]).min(axis=0)

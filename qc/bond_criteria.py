@@ -93,13 +93,13 @@ def _coarsened(qc: ExtendedQC, busy: Mask, level: Floats) -> MirrorTree:
 def _graded(qc: ExtendedQC, tree: MirrorTree, bonds: Mask, level: Floats) -> MirrorTree:
     """Make the elements at some `bonds` the smaller, the higher their `level`, e / theta_r.
 
-    Also resolve the load's padding: an element that holds any of it is nearly rigid.
+    Also resolve the padding: an element that holds any of it is nearly rigid.
     """
     beam = qc.beam
     chosen = np.flatnonzero(bonds & (level > (4 * GRADED_ELEMENT) ** 2))
     sizes = GRADED_ELEMENT * beam.height / np.sqrt(np.minimum(level[chosen], 1))
     sizes = np.maximum(sizes, min(2, beam.height / 16)).astype(np.int64).clip(1)
-    padding = np.concatenate([box.sites(beam.grid) for box in beam.load_padding])
+    padding = np.concatenate([box.sites(beam.grid) for box in beam.padding])
     sites = np.concatenate([*qc.ends[:, chosen], padding])
     return tree.refined(sites, np.concatenate([sizes, sizes, np.ones_like(padding)]))
 

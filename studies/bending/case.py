@@ -111,6 +111,9 @@ class Padding(Section):
     """Width of the box at each support, from the end of the beam."""
     support_height: int = Field(4, ge=1)
     """Height of the box at each support."""
+    support_guard: float = Field(0.25, ge=0, le=1)
+    """No bond damages in a square at each support whose side is this share of the height, and at
+    most L/8. Without it, a beam higher than about 200 spacings tears off its supports."""
 
 
 class Loading(Section):

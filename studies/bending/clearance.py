@@ -36,6 +36,11 @@ def padding_boxes(case: BendingCase, *, notches: bool = False) -> tuple[Box, ...
     )
 
 
+def guard_size(case: BendingCase) -> int:
+    """The side of the square at each support in which nothing damages, in l0."""
+    return min(int(case.padding.support_guard * case.specimen.height), case.specimen.length // 8)
+
+
 def distance_to_box(box: Box, i: Floats | float, j: Floats | float) -> Floats:
     """From points (i, j), in l0."""
     return np.hypot(i - np.clip(i, box.left, box.right), j - np.clip(j, box.bottom, box.top))
@@ -57,6 +62,7 @@ def _loads_and_notches(case: BendingCase) -> Iterator[str]:
             f"be 0, or from {narrowest} to {widest}"
         )
     deepest = specimen.height - padding.load_depth - CLEARANCE
+    free = min(free, specimen.length // 2 - guard_size(case))
     for cut in specimen.notches:
         if cut.depth > deepest:
             yield (
@@ -65,7 +71,7 @@ def _loads_and_notches(case: BendingCase) -> Iterator[str]:
             )
         if not CLEARANCE - free <= cut.x < free - CLEARANCE:
             yield (
-                f"specimen.notches has x = {cut.x}, which is not between the supports' padding: "
+                f"specimen.notches has x = {cut.x}, which is not between the supports' boxes: "
                 f"it must be from {CLEARANCE - free} to {free - CLEARANCE - 1}"
             )
     for first, second in combinations(specimen.all_notches, 2):

@@ -3,10 +3,10 @@
 import numpy as np
 
 from lattice.beam import Beam
-from lattice.shapes import Disc, Notch
+from lattice.shapes import Box, Disc, Notch
 from solvers.grid import Grid
 from studies.bending.case import BendingCase, Circle
-from studies.bending.clearance import CLEARANCE, distance_to_box, padding_boxes
+from studies.bending.clearance import CLEARANCE, distance_to_box, guard_size, padding_boxes
 from studies.errors import InputError
 
 #: Random sites to try for one aggregate before all of them are searched.
@@ -16,7 +16,7 @@ _TRIES = 256
 def build_beam(case: BendingCase, damage_half_width: float = np.inf) -> Beam:
     """The specimen with its padding, notches, holes and aggregates."""
     specimen = case.specimen
-    middle = specimen.length // 2
+    middle, guard = specimen.length // 2, guard_size(case)
 
     def disc(circle: Circle) -> Disc:
         return Disc(middle + circle.x, circle.y, circle.radius)
@@ -30,6 +30,7 @@ def build_beam(case: BendingCase, damage_half_width: float = np.inf) -> Beam:
         load_columns=tuple(middle + x for x in specimen.load_points),
         padding=padding_boxes(case),
         padding_stiffness=case.padding.stiffness,
+        guards=(Box(0, guard, 0, guard), Box(specimen.length - guard, specimen.length, 0, guard)),
         notches=tuple(Notch(middle + cut.x, cut.depth) for cut in specimen.all_notches),
         holes=holes,
         aggregates=listed + drawn,

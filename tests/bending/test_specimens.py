@@ -157,3 +157,16 @@ def test_random_beams_finish_with_default_settings(seed):
     for model in ("full", "full-no-ddz", "qc-coarse", "qc-fine", "fe-cz"):
         result = benchmark["solve"](benchmark["random_beam"](seed), model)
         assert result["energy_balance_error"] < 0.005
+
+
+@pytest.mark.parametrize(("guard", "at_support"), [(0.0, True), (0.25, False)])
+def test_the_guard_keeps_damage_from_the_supports(guard, at_support):
+    padding = {"support_guard": guard, "support_width": 2, "load_width": 20, "load_depth": 10}
+    model = build_lattice(
+        small(specimen={"length": 96, "height": 48}, padding=padding), "full", MPI.COMM_SELF
+    )
+    increment = model.load_to_damage()
+    model.commit()
+    model.attempt(increment)
+    x = model.beam.grid.positions(model.beam.ends(model.trial.history.ids))[..., 0]
+    assert (np.abs(x) > 40).any() == at_support
