@@ -62,7 +62,7 @@ def in_block(grid: Grid, sites: Ints, weights: Floats) -> Mask:
 
 def block(crystal: Crystal, sites: Ints, halo: float) -> Cluster:
     """The sites, with padding to `halo` beyond the cut-off."""
-    grid, reach = crystal.grid, crystal.potential.cutoff + halo
+    grid, reach = crystal.grid, crystal.potential.cutoff + halo + crystal.slip(sites).max(initial=0)
     neighbours = grid.first_shell(sites)
     surface = sites[(~np.isin(neighbours, sites) & (neighbours >= 0)).any(axis=1)]
     padding = np.setdiff1d(grid.neighbours(surface, reach), np.append(sites, -1))
@@ -79,8 +79,8 @@ def block(crystal: Crystal, sites: Ints, halo: float) -> Cluster:
 
 def copies(crystal: Crystal, sites: Ints, weights: Floats, halo: float) -> Cluster:
     """The neighbourhood of each site, to `halo` beyond the cut-off, laid out on a square."""
-    grid, reach = crystal.grid, crystal.potential.cutoff + halo
-    outer = reach + max(grid.spacing)
+    grid, reach = crystal.grid, crystal.potential.cutoff + halo + crystal.slip(sites)[:, None]
+    outer = reach.max(initial=0) + max(grid.spacing)
     neighbourhoods = np.column_stack([sites, grid.neighbours(sites, outer)])
     radii = np.append(0, np.linalg.norm(grid.offsets(outer) * grid.unit, axis=1))
     slots = np.column_stack(np.divmod(np.arange(len(sites)), max(ceil(sqrt(len(sites))), 1)))
@@ -93,7 +93,8 @@ def copies(crystal: Crystal, sites: Ints, weights: Floats, halo: float) -> Clust
         return Members(members, positions, sites[copy]), copy, shell
 
     members, copy, shell = gather(radii <= reach)
-    return Cluster(members, shell > 0, weights[copy], gather(radii > reach)[0])
+    sentinels, _, _ = gather((radii > reach) & (radii <= reach + max(grid.spacing)))
+    return Cluster(members, shell > 0, weights[copy], sentinels)
 
 
 class ClusterEnergy:

@@ -52,10 +52,9 @@ class Crystal(ABC):
         """The columns at which the phase changes, from 1 to 0 and back."""
         return []
 
-    @property
-    def slip_halo(self) -> float:
-        """By how many spacings the loading field makes sites slip past each other in the plane."""
-        return 0.0
+    def slip(self, sites: Ints) -> Floats:
+        """How far, in the plane, the loading field slides each site past some of its neighbours."""
+        return np.zeros(len(sites))
 
     @property
     def box(self) -> Floats:

@@ -70,7 +70,7 @@ class CrystalEnergy:
     ) -> None:
         self.crystal, self.discretisation, self.comm = crystal, discretisation, comm
         self._loading, self._load = loading, 0.0
-        self._halos = np.array([halo, COPY_HALO]) + crystal.slip_halo
+        self._halos = np.array([halo, COPY_HALO])
         #: The nodes whose unknowns this rank owns.
         self.owned = discretisation.nodes[parallel.share(len(discretisation.nodes), comm)]
         sites, weights = discretisation.sampled, discretisation.weights

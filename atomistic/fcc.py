@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 from ase import Atoms
+from ase.data import atomic_numbers
 
 from atomistic.crystal import Crystal
 from atomistic.cubic import SLIP_PLANES, stiffness_tensor
@@ -118,9 +119,9 @@ class FccSlab(Crystal):
         # A many-body force depends on the neighbours' neighbours.
         return 2 * self.potential.cutoff
 
-    @property
-    def slip_halo(self) -> float:
-        return float(abs(self.dislocation.burgers[0]) / self.spacing)
+    def slip(self, sites: Ints) -> Floats:
+        near = abs(self.grid.positions(sites)[:, 1]) < self.potential.cutoff
+        return near * abs(self.dislocation.burgers[0])
 
     @cached_property
     def strain_measures(self) -> Floats:
@@ -134,8 +135,8 @@ class FccSlab(Crystal):
         i, j = grid.indices(sites)
         z = (i - j * grid.shift // grid.period) * self._steps[0, 2] + j * self._steps[1, 2]
         return Atoms(
-            [self.potential.element] * len(sites),
-            np.column_stack([grid.positions(sites), z % self._thickness]),
+            numbers=np.full(len(sites), atomic_numbers[self.potential.element]),
+            positions=np.column_stack([grid.positions(sites), z % self._thickness]),
             cell=[0, 0, self._thickness],
             pbc=(False, False, True),
         )

@@ -22,6 +22,8 @@ LOOKOUT, LANE_LENGTH, LANE_HALF_WIDTH = 10, 40, 3.5
 AIM = 0.9
 #: Only so many meshes of one relaxation may be coarser than the last, which rules out a cycle.
 COARSENINGS = 2
+#: At this many times the tolerance, strains are good enough to tell that a mesh will not do.
+SETTLED = 100
 
 
 class AdaptiveQuasiCrystal(QuasiCrystal):
@@ -62,7 +64,10 @@ class AdaptiveQuasiCrystal(QuasiCrystal):
         super().restore(state)
 
     def _outgrown(self, cores: Floats, burgers: Floats) -> bool:
-        return len(headings(self.tree, cores, burgers)[0]) > 0
+        if len(headings(self.tree, cores, burgers)[0]):
+            return True
+        settled = self.minimiser.force < SETTLED * self.limits.tolerance
+        return settled and self._fitted(coarsen=False) is not self.tree
 
     def _fitted(self, coarsen: bool) -> Tree:
         """The present tree if it is fine enough, else one in which that is expected.
@@ -70,10 +75,11 @@ class AdaptiveQuasiCrystal(QuasiCrystal):
         The indicator grows in proportion to an element's size, which says how large it may be.
         """
         mesh, grid, excess = self.mesh, self.mesh.grid, self.indicator() / self._threshold
+        flagged = grid.centres(mesh.nodes[mesh.triangles[excess > 1]])
+        if not (self.tree.cell_size(flagged) > 1).any():
+            return self.tree
         cells = grid.centres(mesh.nodes[mesh.triangles])
         size = self.tree.cell_size(cells)
-        if not ((excess > 1) & (size > 1)).any():
-            return self.tree
         allowed = (AIM * size / np.maximum(excess, 1e-6)).clip(1)
         tree = self._initial if coarsen else self.tree
         slipped = np.unique(mesh.nodes[mesh.triangles[self.slipped()]])

@@ -18,6 +18,8 @@ from solvers.arrays import Floats, Ints, Mask
 
 #: How many sites around a triangle's incentre compete to be its sampling site.
 CANDIDATES = 6
+#: However far a potential reaches, a triangle of more sites than this gets a sampling site.
+LARGEST_EXACT = 18
 
 
 class Sampling(NamedTuple):
@@ -36,7 +38,7 @@ def central_rule(
     another zone. Triangles marked `exact` are sampled site by site whatever their size.
     """
     offsets = mesh.grid.offsets(reach)
-    small = mesh.areas <= len(offsets)
+    small = mesh.areas <= min(len(offsets), LARGEST_EXACT)
     if exact is not None:
         small |= exact
     within_small = mesh.spans(np.flatnonzero(small & (mesh.areas > 0.5)), edges=True)

@@ -41,7 +41,7 @@ class Quasicontinuum(Section):
 
     threshold: float = Field(0.001, gt=0)
     """Elements whose Zienkiewicz-Zhu indicator is above this are refined."""
-    max_element: float = Field(0.125, gt=0, le=1)
+    max_element: float = Field(0.3, gt=0, le=1)
     """The largest element, as a share of the specimen's height."""
 
 
