@@ -65,7 +65,7 @@ class Checkerboard:
         return np.append(0.0, strain), np.append(0.0, stress)
 
     def traction_separation(self) -> TractionSeparation:
-        """The law of one column of cells: that of the bulk, and from the cracking strain a crack."""
+        """The law of a column of cells: that of the bulk, and from the cracking strain a crack."""
         limit, cracking = self.law.limit_strain, self.cracking_strain
         strain, stress = self.horizontal_bonds()
         before = np.append(strain[strain < (1 - 1e-6) * cracking], cracking)

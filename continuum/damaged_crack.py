@@ -5,8 +5,9 @@ Fibres and crack are alike: each has a stretch e = G u at quadrature points of w
 
     K u + G^T w stress(G u) - F f = 0.
 
-The load is set as a servo-controlled machine sets it, F = F_guess + gain (CMOD - m.u), which keeps
-the Jacobian sparse and free of zero pivots. The CMOD reached is a little off the one asked for.
+The load is set as a servo-controlled machine sets it: F = F_start + gain (CMOD asked - CMOD). That
+keeps the Jacobian sparse and free of zero pivots. It also carries the load on upwards where the
+bulk around the mouth gives way first, and the CMOD stands still.
 """
 
 from typing import Any
@@ -24,9 +25,6 @@ from solvers.arrays import Floats, Ints, Mask, State
 from solvers.parallel import concatenate, share, stack_rows
 from solvers.runtime import KSP, Mat, PETSc, Vec
 
-#: The gain of the machine, over the stiffness of the whole intact cut.
-_GAIN = 10.0
-
 
 class DamagedCrack(Crack):
     """`solid` has the stiffness of the matrix alone. Its load must be in balance by itself.
@@ -42,6 +40,7 @@ class DamagedCrack(Crack):
         law: CohesiveLaw,
         interface: Interface,
         bonded: Mask,
+        gain: float,
     ) -> None:
         comm, owned = solid.comm, load.held.size
         self._fibres = fibres
@@ -75,7 +74,7 @@ class DamagedCrack(Crack):
         profile = sparse.csr_array(normal @ (plus - minus))[nodes]
         first = 2 * comm.scan(len(solid.points)) - owned
         self._profile = profile[:, first : first + owned]
-        self._gain = _GAIN * law.stiffness * interface.weights.sum()
+        self._gain = gain
         machine = sparse.csr_array(self._gain * self._force.array_r[:, None]) @ profile[:1]
         self._linear = stack_rows(machine, owned, comm)
         self._linear.axpy(1.0, self._stiffness)
@@ -146,8 +145,8 @@ class DamagedCrack(Crack):
         unknowns.array[:] = state.unknowns
 
     def _read(self, unknowns: Vec) -> CrackState:
-        state = CrackState(0.0, unknowns.array_r.copy(), self._guess.kappa)
-        load = self._guess.load + self._gain * (self._target - self.mouth_opening(state))
+        state = CrackState(0.0, unknowns.array_r.copy(), self._start.kappa)
+        load = self._start.load + self._gain * (self._target - self.mouth_opening(state))
         return CrackState(load, state.unknowns, state.kappa)
 
     def _residual(self, snes: Any, unknowns: Vec, residual: Vec) -> None:

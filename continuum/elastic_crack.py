@@ -80,7 +80,7 @@ class ElasticCrack(Crack):
 
     def _read(self, unknowns: Vec) -> CrackState:
         values = whole(unknowns)
-        return CrackState(float(values[0]), values[1:], self._guess.kappa)
+        return CrackState(float(values[0]), values[1:], self._start.kappa)
 
     def _residual(self, snes: Any, unknowns: Vec, residual: Vec) -> None:
         state = self._read(unknowns)

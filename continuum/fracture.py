@@ -72,7 +72,7 @@ class Crack(ABC):
 
     def open_to(self, mouth_opening: float, start: CrackState) -> CrackState:
         """The equilibrium at this CMOD that follows `start`, or a `SolveError`."""
-        self._target, guess = mouth_opening, start
+        self._target, self._start, guess = mouth_opening, start, start
         for _ in range(_MAX_ROUNDS):
             state = self._iterate(guess, cautious=False)
             if self._snes.getConvergedReason() > 0:
@@ -87,7 +87,7 @@ class Crack(ABC):
 
     def _iterate(self, guess: CrackState, *, cautious: bool) -> CrackState:
         interrupts.poll(self.solid.comm)
-        self._guess, self._least_tangent = guess, 0.0 if cautious else -np.inf
+        self._least_tangent = 0.0 if cautious else -np.inf
         self._write(guess, self._unknowns)
         with own_errors():
             self._snes.solve(None, self._unknowns)
@@ -132,7 +132,7 @@ class Crack(ABC):
 
     @abstractmethod
     def _read(self, unknowns: Vec) -> CrackState:
-        """Take it out again, with the history of the guess."""
+        """Take it out again, with the history of the step's start."""
 
     @abstractmethod
     def _residual(self, snes: Any, unknowns: Vec, residual: Vec) -> None: ...

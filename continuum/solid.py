@@ -159,7 +159,8 @@ class Solid:
 
     @cached_property
     def _centroid_gradient(self) -> fem.Expression:
-        return fem.Expression(ufl.grad(self._field), np.array([[1 / 3, 1 / 3]]), self.comm)
+        centroid = np.array([[1 / 3, 1 / 3]])
+        return compiling(fem.Expression)(ufl.grad(self._field), centroid, self.comm)
 
     @cached_property
     def _tree(self) -> geometry.BoundingBoxTree:

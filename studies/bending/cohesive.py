@@ -31,6 +31,10 @@ from studies.study import Fields, Finding
 _SOFTENING_ZONE = 0.5
 #: fe-cz-damage factorises its whole bulk at each iteration, so its elements are this much larger.
 _COARSER = 2.0
+#: Padding that is a larger share of the ligament shifts its neutral axis markedly. The half bonds
+#: on the lattice's free edges, which fe-cz lacks as well, then count too.
+_PADDED_LIGAMENT = 1 / 8
+_ONSET = "a force of {:.4g} EA"
 #: The directions of the lattice's bonds: horizontal, vertical and the two diagonals.
 _BONDS = np.array([(1, 0), (0, 1), (0.5**0.5, 0.5**0.5), (0.5**0.5, -(0.5**0.5))])
 
@@ -80,9 +84,17 @@ class CohesiveModel:
 
     @property
     def findings(self) -> list[Finding]:
-        """Whether bonds outside the crack would have damaged before the peak."""
+        """Whether bonds off the crack would have damaged, or the padding mattered, by the peak."""
         what = f"{self._CHECKED} passes the limit strain away from the crack"
-        return self._overstrain.findings(what, "a force of {:.4g} EA", self._INSTEAD)
+        return self._overstrain.findings(what, _ONSET, self._INSTEAD) + self._padding_findings()
+
+    def _padding_findings(self) -> list[Finding]:
+        specimen, depth = self._beam.case.specimen, self._beam.case.padding.load_depth
+        share = depth / (specimen.height - specimen.notch)
+        if share <= _PADDED_LIGAMENT:
+            return []
+        what = f"the stiff load padding, which this model lacks, takes {share:.0%} of the ligament"
+        return [Finding(what, "at midspan", "the start", self._INSTEAD)]
 
     def stiffness(self) -> float:
         state = self.crack.elastic_limit()
@@ -150,8 +162,18 @@ class DamageModel(CohesiveModel):
 
         solid = Solid(beam.layout(*_sizes(case, calibration, law, _COARSER)), matrix, comm)
         interface = Interface(solid.lips, solid.components, comm)
-        bonded = beam.bonded(interface.points)
-        return beam, DamagedCrack(solid, beam.unit_load(solid), fibres, law, interface, bonded)
+        # Three times the force per CMOD of the intact beam, by beam theory.
+        gain = 2 * law.stiffness * case.specimen.height**2 / case.specimen.length
+        load, bonded = beam.unit_load(solid), beam.bonded(interface.points)
+        return beam, DamagedCrack(solid, load, fibres, law, interface, bonded, gain)
+
+    def _padding_findings(self) -> list[Finding]:
+        case, force = self._beam.case, self._committed.load
+        under_padding = case.specimen.height - case.padding.load_depth - 1
+        if force < self._peak or np.interp(under_padding, *self.opening()) <= self._limit:
+            return []
+        what = "the crack has run into the load padding, and the force has found no peak"
+        return [Finding(what, "at midspan", _ONSET.format(force), self._INSTEAD)]
 
     def fields(self) -> Fields:
         stress, damage = self.crack.fibre_state(self._committed)

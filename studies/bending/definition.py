@@ -17,18 +17,21 @@ MODELS = {
     "qc-coarse": "adaptive extended Quasicontinuum, from a coarse mesh",
     "qc-fine": "adaptive extended Quasicontinuum, from a fine mesh",
     "fe-cz": "an elastic continuum with one cohesive crack",
+    "fe-cz-damage": "a continuum whose bulk damages, with one cohesive crack",
 }
 
 
 def _memory(case: BendingCase, model: str) -> float:
-    if model == "fe-cz":
-        return cohesive.memory(case)
+    if model.startswith("fe-"):
+        return cohesive.memory(case, model)
     return lattices.memory(case, model)
 
 
 def _start(case: BendingCase, model: str, calibration: dict[str, Any], comm: Comm) -> Bending:
     if model == "fe-cz":
         return Bending(case, cohesive.CohesiveModel(case, calibration, comm))
+    if model == "fe-cz-damage":
+        return Bending(case, cohesive.DamageModel(case, calibration, comm))
     return Bending(case, lattices.build_lattice(case, model, comm))
 
 

@@ -73,8 +73,8 @@ class Quasicontinuum(Section):
 class Continuum(Section):
     """The mesh of fe-pn."""
 
-    element_size: float = Field(0.5, ge=0.01, le=1)
-    """Size of the quadratic elements on the glide plane, in a0."""
+    element_size: float = Field(0.25, ge=0.01, le=1)
+    """Size of the quadratic elements at the phase boundaries, in a0; twice this along the plane."""
     growth: float = Field(0.8, ge=0.05, le=1)
     """How much the elements grow for each unit of distance from the glide plane."""
 

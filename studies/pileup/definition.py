@@ -17,20 +17,21 @@ MODELS = {
     "qc-fix": "Quasicontinuum, resolved along the glide plane",
     "qc-zz": "Quasicontinuum that refines itself",
     "fe-pn": "finite elements with a Peierls-Nabarro glide plane",
+    "fe-pn-multi": "finite elements, with inclined glide planes at the phase boundaries too",
 }
 
 
 def memory(case: PileupCase, name: str) -> float:
     """Estimated peak bytes of a model."""
-    return peierls.memory(case) if name == "fe-pn" else atoms.memory(case, name)
+    return peierls.memory(case, name) if name.startswith("fe-") else atoms.memory(case, name)
 
 
 def start(case: PileupCase, name: str, calibration: dict[str, Any], comm: Comm) -> Pileup:
     """The named model, unloaded, in the load loop."""
     crystal = atoms.bicrystal(case, calibration["spacing"])
     model: PileupModel
-    if name == "fe-pn":
-        model = peierls.PeierlsModel(case, calibration, comm)
+    if name.startswith("fe-"):
+        model = peierls.PeierlsModel(case, calibration, comm, multi=name == "fe-pn-multi")
     else:
         model = atoms.AtomicModel(atoms.build(case, name, crystal, comm))
     return Pileup(case, model, crystal.grid, calibration["poisson_ratio"])
@@ -44,5 +45,6 @@ STUDY = Study(
     start=start,
     compare=compare,
     plot=plot,
+    unsupported=peierls.unsupported,
     headline=("transmission_stress", "reflection_stress"),
 )

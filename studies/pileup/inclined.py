@@ -3,7 +3,7 @@
 fe-pn-multi has them, and fe-pn checks whether it should. Lengths are in r_m.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -12,24 +12,30 @@ from continuum.meshing import Segment
 from continuum.misfit import Valley
 from solvers.arrays import Floats
 
-#: The length of each plane in a0: enough for a core to form on it, clear of the main plane.
+#: The length of a plane in a0: enough for a core to form on it, clear of the main plane.
 LENGTH = 8.0
-#: Where the planes start, in a0 past a phase boundary. A real core can spread wherever it is.
-#: A single junction would be a trap that the crystal does not have.
-JUNCTIONS = (-1.0, 0.0, 1.0)
+#: Where the planes start, in a0 past a phase boundary, and their lengths. A real core can spread
+#: wherever it is, so a single junction would be a trap that the crystal does not have. For the
+#: same reason the planes fade out, and do not just stop.
+JUNCTIONS = {-1: LENGTH, 0: LENGTH, 1: LENGTH, 2: LENGTH / 2, 3: LENGTH / 4, 4: LENGTH / 8}
 #: Where fe-pn looks, in a0 along a plane. Any nearer, it would measure the core itself.
 _CHECKED = np.array([1.5, 2.0, 3.0, 4.0])
 
 
 def inclined_planes(
-    boundary: float, spacing: float, junctions: tuple[float, ...] = JUNCTIONS
+    boundary: float, spacing: float, junctions: Mapping[int, float] = JUNCTIONS
 ) -> list[Segment]:
-    """From each junction, one plane up and one down, both leaning back into Phase A."""
-    run, rise = LENGTH * spacing / 2, LENGTH * spacing * ROW_HEIGHT
+    """From each junction, one plane up and one down, both leaning back towards the source."""
     return [
-        Segment((side * x, 0.0), (side * (x - run), way * rise))
+        Segment(
+            (side * (boundary + spacing * past), 0.0),
+            (
+                side * (boundary + spacing * (past - length / 2)),
+                way * spacing * length * ROW_HEIGHT,
+            ),
+        )
         for side in (-1, 1)
-        for x in boundary + spacing * np.array(junctions)
+        for past, length in junctions.items()
         for way in (-1, 1)
     ]
 
@@ -38,7 +44,7 @@ class ResolvedShear:
     """The shear on the planes through the phase boundaries, over what they can carry."""
 
     def __init__(self, boundary: float, spacing: float, tensor: Floats, valley: Valley) -> None:
-        planes = inclined_planes(boundary, spacing, (0.0,))
+        planes = inclined_planes(boundary, spacing, {0: LENGTH})
         self.points = np.concatenate([plane.at(spacing * _CHECKED) for plane in planes])
         self._tangents = np.repeat([plane.tangent for plane in planes], len(_CHECKED), axis=0)
         self._spacing, self._tensor, self._valley = spacing, tensor, valley
