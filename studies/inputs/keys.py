@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import reduce
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -106,8 +105,10 @@ def all_keys(table: type[BaseModel], prefix: str = "") -> Iterator[Key]:
 
 def value_of(case: BaseModel, name: str) -> Any:
     """A key's value in plain types, or None if it or its table is not set."""
-    tables = case.model_dump(mode="json", exclude_none=True)
-    return reduce(lambda table, part: (table or {}).get(part), name.split("."), tables)
+    value: Any = case.model_dump(mode="json", exclude_none=True)
+    for part in name.split("."):
+        value = (value or {}).get(part)
+    return value
 
 
 def _in_words(annotation: Any) -> str:

@@ -56,11 +56,14 @@ def canonical_value(value: Any, annotation: Any) -> Any:
 def suggestion(name: str, known: Iterable[str]) -> str:
     """` Did you mean X?`, or nothing. A key is also recognised in the wrong table."""
     known = list(known)
-    leaf = name.rpartition(".")[2]
+    table, _, leaf = name.rpartition(".")
     leaves = {option.rpartition(".")[2]: option for option in known}
+    # Only the last parts are compared: a long table name would make any two of its keys alike.
+    beside = {k.rpartition(".")[2]: k for k in known if k.rpartition(".")[0] == table}
     nearest = (
         [option for option in known if option.rpartition(".")[2] == leaf]
-        or get_close_matches(name, known, n=1, cutoff=0.8)
+        or [beside[match] for match in get_close_matches(leaf, beside, n=1)]
+        or [option for key, option in beside.items() if leaf and key.startswith(leaf)]
         or [leaves[match] for match in get_close_matches(leaf, leaves, n=1)]
     )
     return f" Did you mean {' or '.join(nearest)}?" if nearest else ""

@@ -1,4 +1,4 @@
-"""A folder as version 1 left it after a kill, written out by hand. Later releases must resume it."""
+"""A folder as version 1 left it after a kill, written out here. Later releases must resume it."""
 
 import json
 from pathlib import Path

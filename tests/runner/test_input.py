@@ -165,6 +165,7 @@ def test_a_list_of_tables_is_spelt_as_freely_and_survives_its_file(knots):
         ("[{at=1},{at=-1}]", "chain.knots[2].at = -1 is not allowed: it must be a whole number"),
         ("[{}]", "chain.knots[1].at is missing"),
         ("[{at=1,knd=2}]", "Did you mean chain.knots[1].kind? chain.knots[1] has: at, kind."),
+        ("[{at=1,k=2}]", "Did you mean chain.knots[1].kind?"),
         ("[{at=1,kind='ref'}]", "Did you mean reef?"),
         ("{at=1}", "a list of tables with at, kind. Start each entry with [[chain.knots]]"),
         ("[3]", "chain.knots[1] = 3"),

@@ -40,7 +40,7 @@ def outcome(case, overrides=None):
 @given(keys, numbers | anything)
 def test_a_value_is_kept_exactly_or_refused_by_its_key(key, value):
     study, name = key
-    case = outcome(study, {name: value})
+    case = outcome({"study": study}, {name: value})
     if isinstance(case, str):
         assert name in case or "must be" in case
     elif isinstance(value, int | float):
@@ -55,10 +55,11 @@ def test_a_value_is_kept_exactly_or_refused_by_its_key(key, value):
 def test_an_accepted_case_survives_its_file_and_differs_only_where_set(key, value):
     study, name = key
     with contextlib.suppress(InputError):
-        case = load_case(study, {name: value})
+        case = load_case({"study": study}, {name: value})
         Path("case.toml").write_text(commented_toml(case), encoding="utf-8")
         assert outcome("case.toml") == case
-        assert all(change.startswith(name) for change in changes(load_case(study), case))
+        default = load_case({"study": study})
+        assert all(change.startswith(name) for change in changes(default, case))
 
 
 @given(keys, numbers)
