@@ -17,6 +17,11 @@ from solvers.runtime import KSP, Comm, PETSc
 CORE_SIZE = 2.5
 
 
+def atomic_limits(crystal: Crystal, tolerance: float, max_iterations: int) -> Limits:
+    """Limits whose steps are short enough to stop in the first Peierls valley."""
+    return Limits(tolerance, max_iterations, crystal.spacing / 4, crystal.spacing / 10)
+
+
 class Statics:
     """The state of a crystal over one discretisation. Every method is collective."""
 

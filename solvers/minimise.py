@@ -27,6 +27,9 @@ class Limits:
     max_iterations: int
     #: The change in an unknown over which the energy stops being quadratic.
     length: float
+    #: The most that an unknown may change in one iteration. Without a limit, L-BFGS can leap
+    #: over a shallow minimum into the next.
+    max_step: float = math.inf
 
     def exhausted(self, force: float) -> str:
         """What to say when the iterations run out with this largest force left."""
@@ -81,7 +84,7 @@ class Minimiser:
     ) -> None:
         self._unknowns, self._limits = unknowns, limits
         self._comm = unknowns.comm.tompi4py()
-        self._search = _Increments(energy, unknowns, limits.length)
+        self._search = _Increments(energy, unknowns, limits)
         self._stiffness = stiffness
         self._start_tao()
         invert(self._solver)
@@ -95,6 +98,9 @@ class Minimiser:
         tao.setObjectiveGradient(self._search, self._unknowns.duplicate())
         tao.setMaximumFunctionEvaluations(2**31 - 1)
         tao.setLMVMH0(self._stiffness)
+        if math.isfinite(self._limits.max_step):
+            # A shortened step cannot meet the curvature condition of the default search.
+            tao.getLineSearch().setType("armijo")
         tao.setFromOptions()
         tao.setUp()
         self._solver = tao.getLMVMH0KSP()
@@ -143,7 +149,9 @@ class Minimiser:
         def check(tao: Any) -> None:
             nonlocal iterations, force, abandoned
             interrupts.poll(comm)
-            search.accept()
+            # After a failed search TAO is back at the last iterate, and the trial is void.
+            if tao.getConvergedReason() >= 0:
+                search.accept()
             force = self.force
             iterations += 1
             if force > limits.tolerance:
@@ -177,12 +185,13 @@ class _Increments:
     """The energy as TAO's line search sees it, summed from one accepted iterate to the next.
 
     Over a tiny step dx the increment is taken as (g_old + g_new) . dx / 2. That has no
-    cancellation, so the search works down to round-off in the forces, not in the energy.
+    cancellation, so the search works down to round-off in the forces, not in the energy. A step
+    beyond the limit is evaluated where the limit ends it, and that is the point accepted.
     """
 
-    def __init__(self, energy: Energy, unknowns: Vec, length: float) -> None:
-        self._energy, self._unknowns, self._length = energy, unknowns, length
-        self._origin, self._step = unknowns.duplicate(), unknowns.duplicate()
+    def __init__(self, energy: Energy, unknowns: Vec, limits: Limits) -> None:
+        self._energy, self._unknowns, self._limits = energy, unknowns, limits
+        self._origin, self._point, self._step = (unknowns.duplicate() for _ in range(3))
         self._trial_gradient, self.gradient = unknowns.duplicate(), unknowns.duplicate()
         self.evaluations, self.energy = 0, math.nan
         self.restart()
@@ -194,18 +203,25 @@ class _Increments:
         """The last trial is the new iterate."""
         self._accepted = self._trial
         self.energy = self._trial[0]
-        self._unknowns.copy(self._origin)
-        self._trial_gradient.copy(self.gradient)
+        self._point.copy(self._unknowns)
+        self._origin, self._point = self._point, self._origin
+        self.gradient, self._trial_gradient = self._trial_gradient, self.gradient
 
     def __call__(self, tao: Any, unknowns: Vec, gradient: Vec) -> float:
         self.evaluations += 1
-        energy, summed = self._energy.evaluate(unknowns, gradient), 0.0
+        limits, size = self._limits, 0.0
+        unknowns.copy(self._point)
+        if self._accepted is not None:
+            self._step.waxpy(-1.0, self._origin, unknowns)
+            size = self._step.norm(PETSc.NormType.INFINITY)
+            if size > limits.max_step:
+                self._point.waxpy(limits.max_step / size, self._step, self._origin)
+        energy, summed = self._energy.evaluate(self._point, gradient), 0.0
         if not math.isfinite(energy):
             raise SolveError("the energy is not finite")
         if self._accepted is not None:
             old_energy, summed = self._accepted
-            self._step.waxpy(-1.0, self._origin, unknowns)
-            if self._step.norm(PETSc.NormType.INFINITY) < TINY_STEP * self._length:
+            if size < TINY_STEP * limits.length:
                 summed += (self.gradient.dot(self._step) + gradient.dot(self._step)) / 2
             else:
                 summed += energy - old_energy

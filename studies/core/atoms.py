@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from atomistic.fcc import FccSlab
+from atomistic.statics import atomic_limits
 from qc.adaptive import AdaptiveQuasiCrystal
 from qc.crystal import QuasiCrystal
 from qc.discretisation import coarsest_tree
 from qc.two_level import FullCrystal
 from solvers.arrays import Floats, Ints
-from solvers.minimise import Limits
 from solvers.runtime import Comm
 from studies.atomic_models import AtomicBase
 from studies.core.case import CoreCase
@@ -27,7 +27,7 @@ class AtomicCore(AtomicBase):
         self, case: CoreCase, name: str, crystal: FccSlab, expected: float, comm: Comm
     ) -> None:
         grid, loading = crystal.grid, crystal.dislocation.far_field
-        limits = Limits(case.solver.tolerance, case.solver.max_iterations, crystal.spacing / 4)
+        limits = atomic_limits(crystal, case.solver.tolerance, case.solver.max_iterations)
         tree = coarsest_tree(crystal, case.qc.max_element * crystal.rows)
         if name == "full":
             super().__init__(FullCrystal(crystal, tree, loading, limits, comm), "", 1.0)

@@ -8,13 +8,12 @@ import numpy as np
 
 from atomistic.bicrystal import Bicrystal
 from atomistic.defects import local_disregistry
-from atomistic.statics import Statics
+from atomistic.statics import Statics, atomic_limits
 from qc.adaptive import LOOKOUT, AdaptiveQuasiCrystal
 from qc.crystal import QuasiCrystal
 from qc.discretisation import coarsest_tree
 from qc.two_level import FullCrystal
 from solvers.arrays import Floats, Ints
-from solvers.minimise import Limits
 from solvers.runtime import Comm
 from studies.atomic_models import AtomicBase
 from studies.pileup.case import PileupCase
@@ -49,7 +48,7 @@ def build(case: PileupCase, name: str, crystal: Bicrystal, comm: Comm) -> Static
     loading = partial(
         unit_shear, boundary=crystal.boundary * spacing, contrast=case.material.contrast
     )
-    limits = Limits(case.solver.tolerance, case.solver.max_iterations, spacing / 4)
+    limits = atomic_limits(crystal, case.solver.tolerance, case.solver.max_iterations)
     coarsest = coarsest_tree(crystal, case.qc.max_element * crystal.rows)
     if name == "full":
         return FullCrystal(crystal, coarsest, loading, limits, comm)

@@ -79,3 +79,21 @@ def test_a_failed_line_search_does_not_cost_the_preconditioner():
     energy, inverse = Noisy(), Inverse()
     assert minimiser(energy, invert=invert)[0].minimise()
     assert inverse.last_call > 50
+
+
+def test_short_steps_stop_in_the_first_valley_of_a_washboard():
+    class Washboard:
+        def evaluate(self, unknowns, gradient):
+            x = unknowns.array_r
+            gradient.array[:] = np.sin(2 * np.pi * x) + 0.9 * np.tanh(x - 9)
+            return np.sum(-np.cos(2 * np.pi * x) / (2 * np.pi) + 0.9 * np.log(np.cosh(x - 9)))
+
+    def end(max_step):
+        stiffness = parallel.stack_rows(sparse.eye_array(1) / 2, 1, MPI.COMM_SELF)
+        x = stiffness.createVecRight()
+        x.set(-0.3)
+        Minimiser(Washboard(), x, stiffness, Limits(1e-9, 200, 0.25, max_step)).minimise()
+        return x.array[0]
+
+    assert end(0.1) == pytest.approx(np.arcsin(0.9) / (2 * np.pi), abs=1e-6)
+    assert end(np.inf) > 1
