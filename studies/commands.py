@@ -74,7 +74,7 @@ def run(
             )
             entries = run_folder.resumed_entries(folder, resolved) if resume else {}
             names = select_models(resolved, (entries or None) if models is None else models)
-            if models is not None:
+            if models is not None or not run_folder.unfinished(resolved, names, {}):
                 require_support(resolved, names)
             memory.require(resolved, run_folder.unfinished(resolved, names, entries), available)
             if not (entries and layout.holds(folder, layout.CALIBRATION)):

@@ -43,7 +43,8 @@ def require_support(case: Case, models: Sequence[str]) -> None:
     unable = study.skipped(case, study.models)
     if refused := [f"{name} cannot run: {unable[name]}." for name in models if name in unable]:
         able = ",".join(name for name in study.models if name not in unable)
-        raise InputError("\n".join([*refused, f"These can: --models {able}."]))
+        choice = f"These can: --models {able}." if able else "No model can."
+        raise InputError("\n".join([*refused, choice]))
 
 
 def try_calibration(case: Case) -> Document | Exception:

@@ -2,9 +2,11 @@
 
 import csv
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from runner import toy
 from runner.commands import contents, invoke
 
 import studies
@@ -131,3 +133,11 @@ def test_a_sweep_skips_it_only_where_it_must():
         ("complete", "0", ""),
         ("skipped", "", "it cannot represent knots"),
     ]
+
+
+def test_a_specimen_that_no_model_can_represent_is_bad_input(monkeypatch):
+    monkeypatch.setattr(toy, "STUDY", replace(toy.STUDY, unsupported=lambda *_: "it is a rope"))
+    result = invoke("run toy.toml --out out")
+    assert result.exit_code == 2
+    assert result.stderr.endswith("rough cannot run: it is a rope.\nNo model can.\n")
+    assert not Path("out").exists()
