@@ -143,7 +143,7 @@ class LammpsCalculator(Calculator):
     def _box(self, atoms: Atoms, positions: Floats) -> list[str]:
         """The cell along periodic directions; along free ones a box that grows with the atoms."""
         cell = np.zeros((3, 3)) if self._prism is None else self._prism.cell
-        xy, xz, yz = cell[1, 0] * atoms.pbc[1], *(cell[2, :2] * atoms.pbc[2])
+        xy, xz, yz = cell[[1, 2, 2], [0, 0, 1]] * atoms.pbc[[1, 2, 2]]
         room = self.potential.cutoff + abs(xy) + abs(xz) + abs(yz)
         low = np.where(atoms.pbc, 0.0, positions.min(axis=0) - room)
         high = np.where(atoms.pbc, cell.diagonal(), positions.max(axis=0) + room)

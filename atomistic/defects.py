@@ -14,7 +14,7 @@ from solvers.grid import Grid
 def crossings(x: Floats, slip: Floats) -> Floats:
     """The x at which `slip`, in Burgers vectors and linear between samples, is n + 1/2."""
     level = np.floor(slip + 0.5).astype(np.int64)
-    jumps = abs(np.diff(level))
+    jumps: Ints = np.abs(np.diff(level))
     segment = np.repeat(np.arange(len(jumps)), jumps)
     within = np.arange(len(segment)) - np.searchsorted(segment, segment)
     half = np.minimum(level[segment], level[segment + 1]) + within + 0.5

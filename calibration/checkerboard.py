@@ -73,7 +73,7 @@ class Checkerboard:
         # A further opening goes whole into each damaged horizontal bond, and half into a diagonal.
         # Those carry less than their limit on average, so they last longer for the same energy.
         diagonal, kappa = softening_strains(self.law)[1:], np.interp(cracking, *self._pairs())
-        carried = hardening[-1] - self.law.stress(kappa)
+        carried = hardening[-1] - self.law.stress(np.asarray(kappa))
         further = 2 * (diagonal - limit) * np.sqrt(2) * limit / carried
         softening = self.law.stress(kappa + further) + carried * self.law.stress(diagonal) / limit
         softening[-1] = 0.0

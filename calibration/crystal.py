@@ -40,7 +40,7 @@ class HexagonalCrystal:
         If the cut-off is a multiple of a0, pass the function that gives the potential for an a0.
         """
 
-        def crystal(spacing: float) -> Self:
+        def crystal(spacing: float) -> Any:
             given: Any = potential
             return cls(given if hasattr(given, "cutoff") else given(spacing), spacing)
 

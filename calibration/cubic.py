@@ -15,8 +15,8 @@ from atomistic.cubic import GPA, MJ_PER_M2, SLIP_PLANES
 from solvers.arrays import Floats
 from solvers.errors import SolveError
 
-#: Large enough to span a few intervals of a tabulated potential, and good to five digits.
-_STRAIN = 5e-4
+#: Spans several intervals of a tabulated potential, whose curvature within one can be 5% off.
+_STRAIN = 2e-3
 #: The distance between nearest neighbours, in lattice constants.
 _NEAREST = {"fcc": 0.5**0.5, "bcc": 0.75**0.5}
 #: Planes in a slab, and the vacuum above it in A. The fault is far from either surface.
@@ -128,7 +128,7 @@ class CubicCrystal:
     def _stress_free(self) -> float:
         """The deepest minimum of the energy within a third of the covalent bond length."""
         bond = 2 * covalent_radii[atomic_numbers[self.element]]
-        trials = bond / _NEAREST[self.structure] * np.linspace(0.7, 1.4, 29)
+        trials = bond / _NEAREST[self.structure] * np.linspace(0.7, 1.4, 15)
 
         def cell(constant: float) -> Atoms:
             self.lattice_constant = constant

@@ -81,7 +81,7 @@ class PeriodicCell:
 
         def energy(unknowns: Floats) -> tuple[float, Floats]:
             strain, kappa, force = bonds(unknowns)
-            total = self._lengths @ (force * strain / 2 + law.dissipation(kappa))
+            total = float(self._lengths @ (force * strain / 2 + law.dissipation(kappa)))
             return total / limit**2, (self._lengths * force / limit) @ self._to_strains
 
         guess = start.unknowns + self._nudge

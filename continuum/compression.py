@@ -22,7 +22,7 @@ from solvers.runtime import Comm
 #: Rows in a block of the first level. Later blocks hold what is left of two earlier ones.
 _LEAF = 48
 #: Random vectors to start with, to add when those prove too few, and to have beyond a block's rank.
-_FIRST_SAMPLES, _MORE_SAMPLES, _SPARE_SAMPLES = 120, 64, 6
+_FIRST_SAMPLES, _MORE_SAMPLES, _SPARE_SAMPLES = 136, 64, 6
 
 
 class _Level(NamedTuple):
@@ -30,7 +30,7 @@ class _Level(NamedTuple):
 
     mine: slice
     #: Blocks on all ranks.
-    count: int
+    blocks: int
     diagonal: Floats
     basis: Floats
 
@@ -59,12 +59,12 @@ class CompressedMatrix:
     def __matmul__(self, vector: Floats) -> Floats:
         inputs = []
         for level in self._levels:
-            blocks = _blocks(vector, level.count, level.basis.shape[1])[level.mine]
+            blocks = _blocks(vector, level.blocks, level.basis.shape[1])[level.mine]
             inputs.append((len(vector), blocks))
             vector = self._gather(np.vecmat(blocks, level.basis))
         vector = self._root @ vector
         for level, (size, blocks) in zip(self._levels[::-1], inputs[::-1], strict=True):
-            coarse = vector.reshape(level.count, -1)[level.mine]
+            coarse = vector.reshape(level.blocks, -1)[level.mine]
             product = np.matvec(level.diagonal, blocks) + np.matvec(level.basis, coarse)
             vector = self._gather(product)[:size]
         return vector

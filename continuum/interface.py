@@ -35,7 +35,7 @@ class Interface:
         count = len(lips.points)
         element = basix.ufl.element("Lagrange", "interval", 1, shape=(2,))
         facets, ends = np.arange(2 * count).reshape(-1, 2), lips.points[:, :2].reshape(-1, 2)
-        line = mesh.create_mesh(MPI.COMM_SELF, facets, element, ends)
+        line = mesh.create_mesh(MPI.COMM_SELF, facets, ufl.Mesh(element), ends)
         quadrature = basix.ufl.quadrature_element("interval", (components,), degree=_DEGREE)
         tractions = fem.functionspace(line, quadrature)
         jumps = fem.functionspace(line, ("DG", 2, (components,)))

@@ -64,19 +64,26 @@ class Valley:
         law = MisfitSurface(slips, openings, energies)
         self._slips, self._openings = np.asarray(slips, float), np.asarray(openings, float)
         path = np.column_stack([slips, self._openings[np.argmin(energies, axis=1)]])
-        for _ in range(8):  # Newton's method, from within half a step of the table
+        # Newton's method, within a step of the table. A plane that falls apart has no curvature.
+        step, flat = np.diff(self._openings)[0], 1e-6 * law(path[:1]).tangent[0, 1, 1]
+        bounds = path[:, 1] - step, path[:, 1] + step
+        for _ in range(8):
             _, traction, tangent = law(path)
-            path[:, 1] -= traction[:, 1] / tangent[:, 1, 1]
+            path[:, 1] = np.clip(path[:, 1] - traction[:, 1] / tangent[:, 1, 1].clip(flat), *bounds)
         path[-1, 1] = path[0, 1]
         energy, traction, tangent = law(path)
         #: At each slip: the opening, and the energy there.
         self.opening, self.energy = path[:, 1], np.append(energy[:-1], energy[0])
-        self._shear, self._dilatancy = traction[:, 0], -tangent[:, 0, 1] / tangent[:, 1, 1]
+        self._shear, self._dilatancy = (
+            traction[:, 0],
+            -tangent[:, 0, 1] / tangent[:, 1, 1].clip(flat),
+        )
         self._stiffness = tangent[0, 1, 1]
 
     def strength(self, normal_stress: Floats) -> Floats:
         """The shear that the plane can carry, to first order in a tension, which helps it open."""
-        return (self._shear - np.outer(normal_stress, self._dilatancy)).max(axis=1)
+        shears = self._shear - np.outer(normal_stress, self._dilatancy)
+        return shears.max(axis=1, initial=1e-6 * self._shear.max())
 
     def constrained(self) -> MisfitSurface:
         """The law of a plane that opens as far as its slip demands, and hardly any further.

@@ -40,7 +40,9 @@ class Solid:
         self.comm = comm
         self.lips: Lips = comm.bcast(lips)
         element = basix.ufl.element("Lagrange", "triangle", 2, shape=(2,))
-        self._mesh = domain = mesh.create_mesh(comm, triangles[:, _TO_BASIX], element, points)
+        self._mesh = domain = mesh.create_mesh(
+            comm, triangles[:, _TO_BASIX], ufl.Mesh(element), points
+        )
 
         cell_nodes = domain.geometry.dofmaps[0]
         cell_points = domain.geometry.x[cell_nodes, :2]
@@ -124,7 +126,8 @@ class Solid:
         """A displacement at points off the cuts, on every rank."""
         spatial, mine, cells, finders = self._locate(np.asarray(points, dtype=float).tobytes())
         values = np.zeros((len(points), self.components))
-        values[mine] = self._load(displacement).eval(spatial, cells).reshape(-1, self.components)
+        found = self._load(displacement).eval(spatial, cells.astype(np.int32))
+        values[mine] = found.reshape(-1, self.components)
         return self.comm.allreduce(values) / finders[:, None]
 
     def gradient(self, displacement: Floats) -> Floats:
@@ -160,7 +163,7 @@ class Solid:
     @cached_property
     def _centroid_gradient(self) -> fem.Expression:
         centroid = np.array([[1 / 3, 1 / 3]])
-        return compiling(fem.Expression)(ufl.grad(self._field), centroid, self.comm)
+        return compiling(lambda: fem.Expression(ufl.grad(self._field), centroid, self.comm))()
 
     @cached_property
     def _tree(self) -> geometry.BoundingBoxTree:

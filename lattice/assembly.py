@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Floats, Ints, Mask
+from solvers.arrays import Floats, Ints, Mask, distinct
 from solvers.parallel import concatenate, share
 from solvers.runtime import Comm, PETSc, Vec
 
@@ -50,8 +50,9 @@ class Assembly:
         self.fixed = np.flatnonzero(uses.array_r == 0)
         self._fixed_rows = (self.fixed + 2 * owned.start).astype(PETSc.IntType)
 
-        rows = 2 * np.repeat(nodes, np.diff(self._pairs.indptr))[:, None] + np.int32([0, 0, 1, 1])
-        columns = 2 * nodes[self._pairs.indices][:, None] + np.int32([0, 1, 0, 1])
+        within = np.array([[0, 0, 1, 1], [0, 1, 0, 1]], dtype=nodes.dtype)
+        rows = 2 * np.repeat(nodes, np.diff(self._pairs.indptr))[:, None] + within[0]
+        columns = 2 * nodes[self._pairs.indices][:, None] + within[1]
         self.matrix = PETSc.Mat().create(comm)
         self.matrix.setSizes((sizes, sizes), bsize=2)
         self.matrix.setType("aij")
@@ -119,12 +120,6 @@ class Assembly:
         marked = np.zeros(len(self._nodes), dtype=bool)
         marked[places] = True
         return distinct(concatenate(self._nodes[marked], self._comm)).astype(np.int64)
-
-
-def distinct(values: np.ndarray) -> np.ndarray:
-    """`np.unique`, by sorting: several times faster on runs of whole numbers."""
-    values = np.sort(values, axis=None)
-    return values[np.append(True, values[1:] != values[:-1])[: len(values)]]
 
 
 def _unsigned(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:

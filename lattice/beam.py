@@ -9,9 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lattice.assembly import distinct
 from lattice.shapes import Box, Disc, Notch, paint
-from solvers.arrays import Floats, Ints, Mask
+from solvers.arrays import Floats, Ints, Mask, distinct
 from solvers.grid import Grid
 
 DIRECTIONS = np.array([(1, 0), (0, 1), (1, 1), (1, -1)])

@@ -8,14 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lattice.assembly import distinct
 from lattice.crack import Crack
 from lattice.history import History
 from lattice.law import BondLaw
 from qc.extended import ExtendedQC
 from qc.mesh import expand
 from qc.mirror import MirrorTree
-from solvers.arrays import Floats, Ints, Mask
+from solvers.arrays import Floats, Ints, Mask, distinct
 
 # A new mesh costs as much as a few steps, so each one is made to last:
 #: bonds that have reached this share of theta_r are refined along with those that must be,

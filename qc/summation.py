@@ -56,7 +56,7 @@ def central_rule(
 def _outline(mesh: Mesh) -> tuple[int, int, int, int]:
     """The first and last column, and the first and last row, of the nodes."""
     i, j = mesh.grid.indices(mesh.nodes)
-    return i.min(), i.max(), j.min(), j.max()
+    return int(i.min()), int(i.max()), int(j.min()), int(j.max())
 
 
 def _centres(mesh: Mesh, large: Ints, singles: Ints, starts: Ints, offsets: Ints) -> Sampling:

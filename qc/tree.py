@@ -51,7 +51,8 @@ class Tree:
             )
             cells = np.column_stack(np.unravel_index(np.unique(keys), shape))
             split.append(np.insert(cells, 0, level, axis=1))
-            needed = (cells[:, None] + [[1, 0], [-1, 0], [0, 1], [0, -1]]).reshape(-1, 2) // 2
+            beside = cells[:, None] + [[1, 0], [-1, 0], [0, 1], [0, -1]]
+            needed = beside.reshape(-1, 2).astype(np.int64) // 2
         return replace(self, split=np.concatenate([self.split[:0], *reversed(split)]))
 
     def unrefined(self) -> Self:

@@ -9,3 +9,9 @@ type Mask = NDArray[np.bool_]
 
 #: Named arrays that describe a model whole, whatever the number of ranks.
 type State = dict[str, np.ndarray]
+
+
+def distinct(values: np.ndarray) -> np.ndarray:
+    """`np.unique`, by sorting: several times faster on runs of whole numbers."""
+    values = np.sort(values, axis=None)
+    return values[np.append(True, values[1:] != values[:-1])[: len(values)]]

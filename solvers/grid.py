@@ -23,9 +23,9 @@ class Grid:
     period: int = 1
     shift: int = 0
 
-    def number(self, i: Ints, j: Ints) -> Ints:
+    def number(self, i: Ints | int, j: Ints | int) -> Ints:
         """The numbers of sites (i, j)."""
-        return j * self.columns + i
+        return np.asarray(j * self.columns + i)
 
     def indices(self, sites: Ints) -> tuple[Ints, Ints]:
         """(i, j) of numbered sites."""

@@ -7,7 +7,7 @@ from solvers.arrays import Floats
 from solvers.runtime import Comm, Mat, PETSc, Vec
 
 
-def share(count: int, comm: Comm) -> slice:
+def share(count: int | np.integer, comm: Comm) -> slice:
     """This rank's contiguous, near-equal part of `count` items. It may be empty."""
     return slice(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
 

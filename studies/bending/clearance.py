@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lattice.shapes import Box
-from solvers.arrays import Floats
+from solvers.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from studies.bending.case import BendingCase
@@ -41,7 +41,7 @@ def guard_size(case: BendingCase) -> int:
     return min(int(case.padding.support_guard * case.specimen.height), case.specimen.length // 8)
 
 
-def distance_to_box(box: Box, i: Floats | float, j: Floats | float) -> Floats:
+def distance_to_box(box: Box, i: Ints | float, j: Ints | float) -> Floats:
     """From points (i, j), in l0."""
     return np.hypot(i - np.clip(i, box.left, box.right), j - np.clip(j, box.bottom, box.top))
 

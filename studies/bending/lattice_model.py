@@ -38,6 +38,9 @@ class Equilibrium:
 class LatticeModel:
     """A `BendingModel` whose control is the dissipated energy."""
 
+    #: The state from which the control's factor is fit to take a step.
+    _factored: Equilibrium | None
+
     def __init__(self, case: BendingCase, discretisation: Discretisation, comm: Comm) -> None:
         self.beam, self.law = discretisation.beam, case.material.law
         self._case, self._comm = case, comm
@@ -136,8 +139,7 @@ class LatticeModel:
         self.control = DissipationControl(
             self.network, BondPatches(self.network), settings.tolerance, settings.max_iterations
         )
-        #: The state from which the control's factor is fit to take a step.
-        self._factored: Equilibrium | None = None
+        self._factored = None
 
     def _vector(self, entries: Floats | None = None) -> Vec:
         vector = self.network.load.duplicate()

@@ -105,7 +105,7 @@ class QCModel(LatticeModel):
         cell_data = {
             "damage": np.concatenate([self._damage(bonds), np.zeros(corners.size)]),
             "resolved": np.pad(resolved, (0, corners.size)),
-            "element_edge": np.repeat(np.int8([0, 1]), [len(bonds), corners.size]),
+            "element_edge": np.repeat(np.arange(2, dtype=np.int8), [len(bonds), corners.size]),
         }
         return self._lines(np.hstack([self.beam.ends(bonds), edges]), cell_data)
 

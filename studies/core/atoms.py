@@ -58,6 +58,8 @@ class AtomicCore(AtomicBase):
 
     def atoms(self) -> tuple[Ints, Floats]:
         statics, crystal = self.statics, self.statics.crystal
-        every = not isinstance(statics, QuasiCrystal)
-        sites = np.arange(crystal.columns * crystal.rows) if every else statics.mesh.nodes
+        if isinstance(statics, QuasiCrystal):
+            sites = statics.mesh.nodes
+        else:
+            sites = np.arange(crystal.columns * crystal.rows)
         return sites, statics.displacement_field()(sites)

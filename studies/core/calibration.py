@@ -41,7 +41,7 @@ def structure(case: CoreCase) -> Literal["fcc", "bcc"]:
             f'material.element = "{element}" is not an FCC or BCC element. To study it as one, '
             'set material.structure to "fcc" or "bcc"'
         )
-    return found
+    return "fcc" if found == "fcc" else "bcc"
 
 
 def calibrate(case: CoreCase) -> dict[str, Any]:

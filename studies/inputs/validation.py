@@ -93,7 +93,7 @@ def _locate(
         elif inside:
             name, table = f"{name}.{part}".lstrip("."), inside
             key = members(table).get(part)
-            inside = key and (key.kind if key.is_table else key.listed_table)
+            inside = (key.kind if key.is_table else key.listed_table) if key else None
     return name, key, table
 
 

@@ -13,7 +13,7 @@ from studies.results import Results
 from studies.study import Figure
 
 #: The colour scale of LLD/a0.
-_SCALE = Normalize(0, 1.2)
+_SCALE = 0.0, 1.2
 
 
 def plot_cores(results: Results, step: int, folder: Path) -> Iterator[Figure]:
@@ -30,7 +30,9 @@ def plot_cores(results: Results, step: int, folder: Path) -> Iterator[Figure]:
     for axes, (name, core) in zip(panels.flat, cores.items(), strict=False):
         axes.imshow(_render(core["core_atoms"], core["core_lld"]))
         axes.set_title(name)
-    figure.colorbar(ScalarMappable(_SCALE), ax=panels, label=r"LLD / $a_0$", extend="max")
+    figure.colorbar(
+        ScalarMappable(Normalize(*_SCALE)), ax=panels, label=r"LLD / $a_0$", extend="max"
+    )
     shear = results[name].history["shear"][step]
     yield save(
         figure,
@@ -55,7 +57,7 @@ def _render(atoms: Floats, lld: Floats) -> np.ndarray:
         plotter = pyvista.Plotter(off_screen=True, window_size=[600, 380])
     plotter.add_mesh(
         spheres,
-        clim=(_SCALE.vmin, _SCALE.vmax),
+        clim=_SCALE,
         show_scalar_bar=False,
         smooth_shading=True,
         ambient=0.3,

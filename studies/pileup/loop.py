@@ -178,7 +178,7 @@ class Pileup:
         profiles = {"x": x / spacing, "disregistry": jump / spacing}
         if len(dislocations):
             core = dislocations[dislocations[:, 0].argmax()]
-            i, j = grid.indices(grid.nearest(core * spacing))
+            i, j = map(int, grid.indices(grid.nearest(core * spacing)))
             across, up = CORE_WINDOW
             columns = np.arange(max(i - across, 0), min(i + across + 1, grid.columns))
             rows = np.arange(max(j - up, 0), min(j + up, grid.rows))

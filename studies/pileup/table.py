@@ -42,7 +42,7 @@ def position_error(model: ModelResults, reference: ModelResults, steps: range) -
     """
     means = []
     for step in steps:
-        errors = []
+        errors: list[float] = []
         for side in (-1, 1):
             ours, theirs = (np.sort(side * on_plane(m, step))[::-1] for m in (model, reference))
             paired = min((ours > 0).sum(), (theirs > 0).sum())

@@ -9,8 +9,6 @@ from solvers.parallel import assign, whole
 from solvers.runtime import MPI
 
 MODELS = ["full", "full-no-ddz", "qc-coarse", "qc-fine"]
-#: The step, just before the peak, from which the ranks take over.
-HANDOVER = 12
 
 
 def case():
@@ -35,7 +33,7 @@ def go_on(comm, folder):
             "bonds": comm.allgather(len(network.bonds.ids)),
             "rows": comm.allgather(network.matrix.getLocalSize()[0]),
         }
-        while simulation.advance().row["force"] > 0.95 * simulation.summary()["peak_force"]:
+        while simulation.advance().row["force"] == simulation.summary()["peak_force"]:
             pass
         results[name]["peak"] = simulation.summary()["peak_force"]
         results[name]["snapshot"] = len(simulation.snapshot()["unknowns"]) - simulation.model.dofs
@@ -47,10 +45,11 @@ def serial(tmp_path_factory):
     folder = tmp_path_factory.mktemp("snapshots")
     for name in MODELS:
         simulation = start(case(), name)
-        for _ in range(HANDOVER):
-            row = simulation.advance().row
-        assert row["force"] == simulation.summary()["peak_force"]
-        np.savez(folder / f"{name}.npz", **simulation.snapshot())
+        snapshots = []
+        while simulation.advance().row["force"] == (simulation.summary()["peak_force"] or 0):
+            snapshots.append(simulation.snapshot())
+        # Ranks that outnumber the cores are slow, so they take over shortly before the peak.
+        np.savez(folder / f"{name}.npz", **snapshots[-3])
     return str(folder), go_on(MPI.COMM_SELF, folder)
 
 

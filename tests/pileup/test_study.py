@@ -1,0 +1,99 @@
+"""The pile-up's load loop, its comparison, and the reference values of the bundled case."""
+
+import numpy as np
+import pytest
+from pileup.crystals import simulation, small_case
+
+import studies
+from studies.pileup import loop
+from studies.pileup.case import PileupCase
+from studies.pileup.potential import pair_potential
+from studies.pileup.table import position_error
+
+QUICK = {"loading": {"shear": 0.06, "steps": 12}}
+
+
+def history(pileup):
+    steps = []
+    while not pileup.finished:
+        steps.append(pileup.advance())
+    return steps
+
+
+def test_bundled_case_gives_the_reference_values_up_to_its_first_dipole():
+    # A step of 0.0025 passes through the first three rows of the table in docs/validation.md.
+    steps = history(simulation("full", PileupCase(loading={"shear": 0.02, "steps": 8})))
+    energies = [step.row["energy"] for step in steps]
+    found = [step.records["dislocations"]["x"] for step in steps]
+    assert energies[4] == pytest.approx(40.611, rel=1e-3)
+    assert (energies[5], energies[8]) == pytest.approx((61.89, 129.64), rel=5e-3)
+    assert len(found[4]) == 0
+    np.testing.assert_allclose([found[5], found[8]], [[-61, 61], [-62.1, 62.1]], atol=1.5)
+
+
+def test_skipping_and_abandoning_trials_changes_nothing(monkeypatch):
+    quick = simulation("full", small_case(**QUICK))
+    history(quick)
+    monkeypatch.setattr(loop, "COLLAPSE", 100)
+    thorough = simulation("full", small_case(**QUICK, source={"half_width": 6, "margin": 1}))
+    history(thorough)
+    assert quick.summary()["nucleation_stresses"]
+    assert quick.summary() == thorough.summary()
+
+
+def test_a_restored_snapshot_goes_on_to_the_same_result():
+    case = small_case(**QUICK)
+    first, second = simulation("qc-zz", case), simulation("qc-zz", case)
+    while not first.summary()["nucleation_stresses"]:
+        first.advance()
+    second.restore(first.snapshot())
+    assert second.advance().row == pytest.approx(first.advance().row, rel=1e-9)
+
+
+def test_a_band_that_is_too_thin_is_reported():
+    case = small_case(**QUICK, qc={"resolved_rows": 3, "max_element": 0.5})
+    pileup = simulation("qc-fix", case)
+    while not pileup.summary()["nucleation_stresses"]:
+        assert pileup.summary()["warnings"] == []
+        pileup.advance()
+    history(pileup)
+    assert {warning["instead"] for warning in pileup.summary()["warnings"]} == {"qc-zz"}
+
+
+def test_position_error_pairs_dislocations_from_the_leading_one():
+    class Stored:
+        def __init__(self, x):
+            self.records = {
+                "dislocations": {"step": np.ones(len(x)), "x": np.array(x), "y": np.zeros(len(x))}
+            }
+
+    reference, model = Stored([-60.0, -40, 40, 60]), Stored([-61.0, 44, 61])
+    assert position_error(model, reference, range(2)) == pytest.approx((1 + 4 + 1) / 3)
+    assert position_error(Stored([]), reference, range(2)) is None
+
+
+def test_a_table_as_people_save_it_gives_the_constants_of_its_formula(tmp_path):
+    r = np.linspace(2, 9, 600)
+    energies = 0.4 * (np.exp(-10 * (r / 2.8 - 1)) - 2 * np.exp(-5 * (r / 2.8 - 1)))
+    rows = "".join(f"{a}; {b}\r\n" for a, b in zip(r, energies, strict=True))
+    (tmp_path / "my well.csv").write_text("r; energy\r\n" + rows, encoding="utf-16")
+    table, morse = (
+        studies.calibrate("pileup", overrides=keys, out=tmp_path / name)
+        for name, keys in (
+            ("table", {"material.potential": str(tmp_path / "my well.csv")}),
+            ("morse", {"material.potential": "morse", "material.morse_alpha": 5}),
+        )
+    )
+    for key in ("spacing", "d1111", "d1212"):
+        assert table[key] == pytest.approx(morse[key], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"), [("1,5 2,5\n", "line 1 is not two numbers"), (None, "No such file")]
+)
+def test_a_table_that_cannot_be_read_is_bad_input(tmp_path, text, complaint):
+    if text:
+        (tmp_path / "well.txt").write_text(text)
+    case = PileupCase(material={"potential": str(tmp_path / "well.txt")})
+    with pytest.raises(studies.InputError, match=complaint):
+        pair_potential(case, [1.0], 1.0)
