@@ -11,10 +11,12 @@ from atomistic.stiffness import elastic_stiffness
 from solvers import parallel
 from solvers.arrays import Floats, Ints, State
 from solvers.minimise import Limits, Minimiser, cholesky
-from solvers.runtime import KSP, Comm, PETSc
+from solvers.runtime import KSP, Comm, PETSc, Vec
 
 #: Slip that fails to close in several triangles within this many spacings is one core.
 CORE_SIZE = 2.5
+#: Unknowns that changed by more spacings than this in a step have snapped.
+SMOOTH_STEP = 0.05
 
 
 def atomic_limits(crystal: Crystal, tolerance: float, max_iterations: int) -> Limits:
@@ -24,6 +26,9 @@ def atomic_limits(crystal: Crystal, tolerance: float, max_iterations: int) -> Li
 
 class Statics:
     """The state of a crystal over one discretisation. Every method is collective."""
+
+    #: The unknowns and the load from which the last step started.
+    _previous: tuple[Vec, float] | None
 
     def __init__(
         self,
@@ -46,6 +51,17 @@ class Statics:
         """Move every atom by the increment of the loading field."""
         self.load = load
         self.functional.set_load(load)
+
+    def step_to(self, load: float) -> None:
+        """`set_load`, and go on as the unknowns did over the last step, unless they snapped."""
+        previous, self._previous = self._previous, (self.unknowns.copy(), self.load)
+        if previous is not None and previous[1] != self.load:
+            change = self.unknowns - previous[0]
+            reach = (load - self.load) / (self.load - previous[1])
+            size = max(abs(reach), 1) * change.norm(PETSc.NormType.INFINITY)
+            if size < SMOOTH_STEP * self.crystal.spacing:
+                self.unknowns.axpy(reach, change)
+        self.set_load(load)
 
     def displace(self, field: Callable[[Floats, Floats], Floats]) -> None:
         """Add `field(current x, reference y)` at the free nodes."""
@@ -108,6 +124,7 @@ class Statics:
         self.functional = CrystalEnergy(self.crystal, discretisation, self.loading, self.comm)
         self.functional.set_load(self.load)
         self.unknowns = self.functional.create_unknowns()
+        self._previous = None
         nodes, triangles = discretisation.nodes, discretisation.triangles(self.comm)
         stiffness = elastic_stiffness(self.crystal, nodes, triangles, self.comm)
         self.minimiser = Minimiser(

@@ -29,6 +29,8 @@ from solvers.runtime import Vec
 TILE, REACH = np.array([14, 4]), np.array([19, 6])
 #: Padding beyond the cut-off, in spacings: slip brings distant atoms to the ends of a window.
 HALO = 2.6
+#: Iterations between two looks at the larger model, each of which costs as much as several.
+ASK_EVERY = 20
 
 
 def tiles(grid: Grid, cores: Floats) -> frozenset[tuple[int, int]]:
@@ -91,7 +93,9 @@ class CoreSpace:
             self._prolongation.multAdd(correction, start, model.unknowns)
             return abandon is not None and abandon()
 
-        if not self._minimiser.minimise(abandon and abandoned, tolerance=tolerance):
+        if not self._minimiser.minimise(
+            abandon and abandoned, tolerance=tolerance, ask_every=ASK_EVERY
+        ):
             return False
         return not abandoned()
 

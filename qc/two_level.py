@@ -8,6 +8,9 @@ minimum and not what a minimum is: the tolerance is still met on every unknown.
 from collections.abc import Callable
 from functools import lru_cache, partial
 
+import numpy as np
+from scipy.spatial.distance import cdist
+
 from atomistic.crystal import Crystal
 from atomistic.energy import Discretisation, Field, every_atom
 from atomistic.statics import Statics
@@ -23,6 +26,8 @@ from solvers.runtime import KSP, Comm, PETSc
 SWEEPS = 3
 #: A correction takes the largest force down to this share of what it was, or of 0.01.
 REDUCTION = 0.02
+#: A core that has moved by this many spacings since the last correction is travelling.
+TRAVEL = 2.5
 #: The most that round-off adds to an energy, for each unknown.
 ROUND_OFF = 1e-14
 
@@ -43,6 +48,8 @@ class TwoLevelStatics(Statics):
         comm: Comm,
     ) -> None:
         self._coarsest = coarsest
+        #: Where the cores were at the last correction.
+        self._cores = np.empty((0, 2))
         super().__init__(crystal, discretisation, loading, limits, comm)
 
     def _discretise(self, discretisation: Discretisation) -> None:
@@ -65,7 +72,7 @@ class TwoLevelStatics(Statics):
             if self._outgrown(cores, burgers):
                 break
             self.unknowns.copy(start)
-            if centres := tiles(self.crystal.grid, cores):
+            if centres := tiles(self.crystal.grid, self._worth_a_window(cores)):
                 tolerance = max(REDUCTION * min(force, 0.01), limits.tolerance / 2)
                 if not self._core_space(centres).correct(start, fine.gradient, tolerance, abandon):
                     return False
@@ -82,6 +89,12 @@ class TwoLevelStatics(Statics):
                 sweeps *= 2
         PETSc.garbage_cleanup(self.comm)
         return True
+
+    def _worth_a_window(self, cores: Floats) -> Floats:
+        """Those that travel, if any do: the others wait in their valleys, and are seen to later."""
+        before, self._cores = self._cores, cores
+        moved = cdist(cores, before).min(axis=1, initial=np.inf) > TRAVEL * self.crystal.spacing
+        return cores[moved] if moved.any() else cores
 
     def _outgrown(self, cores: Floats, burgers: Floats) -> bool:
         """Whether the mesh is going to change for these cores, so that going on is a waste."""

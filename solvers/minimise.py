@@ -10,8 +10,6 @@ from solvers.energy import Energy
 from solvers.errors import SolveError
 from solvers.runtime import KSP, Mat, PETSc, Vec, own_errors
 
-#: Iterations between two calls of `abandon`.
-ABANDON_EVERY = 5
 #: Steps under this share of `length` change the energy by little more than its round-off.
 TINY_STEP = 1e-3
 # On a graded mesh, PETSc's own nested dissection leaves twice the fill of these.
@@ -137,10 +135,12 @@ class Minimiser:
         *,
         tolerance: float | None = None,
         pause_after: float = math.inf,
+        ask_every: int = 5,
     ) -> bool:
         """Relax in place, to the `tolerance` of the limits by default. Returns True or raises.
 
-        Returns False instead as soon as `abandon` says yes, or `pause_after` steps are taken.
+        Returns False instead when `pause_after` steps are taken, or when `abandon` says yes. It is
+        asked once in `ask_every` steps.
         """
         search, comm = self._search, self._comm
         limits = replace(self._limits, tolerance=tolerance or self._limits.tolerance)
@@ -155,7 +155,7 @@ class Minimiser:
             force = self.force
             iterations += 1
             if force > limits.tolerance:
-                asked = abandon is not None and iterations % ABANDON_EVERY == 0 and abandon()
+                asked = abandon is not None and iterations % ask_every == 0 and abandon()
                 abandoned = asked or iterations > pause_after
             done = force <= limits.tolerance or abandoned or iterations > limits.max_iterations
             tao.setConvergedReason(tao.Reason.CONVERGED_USER if done or self._lost_solver() else 0)

@@ -71,7 +71,7 @@ class AtomicModel(AtomicBase):
         self._grid = statics.crystal.grid
 
     def shear_to(self, shear: float) -> None:
-        self.statics.set_load(shear)
+        self.statics.step_to(shear)
 
     def displace(self, field: Callable[[Floats, Floats], Floats]) -> None:
         self.statics.displace(field)

@@ -97,7 +97,7 @@ def test_every_accepted_state_is_a_minimum():
 
 def test_no_change_of_mesh_heals_a_bond_or_loses_its_dissipation():
     simulation = start(small(), "qc-coarse")
-    model, meshes = simulation.model, set()
+    model, dofs = simulation.model, []
     bonds = FullLattice(model.beam).sample(MPI.COMM_SELF)[0]
     kappa, asked = np.full(len(bonds), 0.005), 0.0
     while not simulation.finished:
@@ -106,8 +106,8 @@ def test_no_change_of_mesh_heals_a_bond_or_loses_its_dissipation():
         asked += model.committed.increment
         assert (kappa >= before).all()
         assert row["dissipated"] == pytest.approx(asked, rel=1e-8, abs=1e-15)
-        meshes.add(row["dofs"])
-    assert len(meshes) > 5
+        dofs.append(row["dofs"])
+    assert {-1, 1} <= set(np.sign(np.diff(dofs[1:]))), "the damaged mesh must refine and coarsen"
 
 
 @pytest.mark.parametrize("model", ["full", "qc-coarse"])
