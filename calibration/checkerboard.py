@@ -57,6 +57,13 @@ class Checkerboard:
         """The depth that is as stiff as the half bond which a free edge has beyond its cells."""
         return 0.5 / (1 + self.bracing)
 
+    @property
+    def dip(self) -> float:
+        """The largest stress, over eps_0, that `horizontal_bonds` adds to bridge a softening."""
+        _, kappa = self._pairs()
+        added = self.horizontal_bonds()[1][1:] - self.law.stress(kappa)
+        return float(added.max() / self.law.limit_strain)
+
     def horizontal_bonds(self) -> tuple[Floats, Floats]:
         """eps_xx from zero on, and the stress that the horizontal bonds carry."""
         strain, kappa = self._pairs()

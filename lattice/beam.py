@@ -103,10 +103,14 @@ class Beam:
         for box in self.guards:
             strength[box.holds(i, j).all(axis=0)] = np.inf
         if np.isfinite(self.damage_half_width):
-            columns = [notch.column for notch in self.notches] or [self.length // 2]
-            distance = np.abs(i.mean(axis=0) - np.array(columns)[:, None]).min(axis=0)
-            strength[distance > self.damage_half_width] = np.inf
+            strength[self.off_centre(bonds) > self.damage_half_width] = np.inf
         return stiffness, strength
+
+    def off_centre(self, bonds: Ints) -> Floats:
+        """How far along the beam each bond's midpoint is from the nearest notch, or midspan."""
+        columns = [notch.column for notch in self.notches] or [self.length // 2]
+        i, _ = self.grid.indices(self.ends(bonds))
+        return np.abs(i.mean(axis=0) - np.array(columns)[:, None]).min(axis=0)
 
     @cached_property
     def _holes(self) -> Ints:

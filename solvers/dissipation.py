@@ -18,6 +18,27 @@ from solvers.softening import Patch, Patches, Softening
 
 #: A state obeys the damage law when |s - 1| is under this.
 SCALE_TOLERANCE = 1e-5
+#: After this many swings of s about one, each at least half the last, no state lies between.
+MOST_SWINGS = 10
+
+
+class _Damper:
+    """Scaling by s overshoots where the damage passes from one set of bonds to another."""
+
+    def __init__(self) -> None:
+        self._last, self._swings, self._share = 0.0, 0, 1.0
+
+    def damped(self, scale: float) -> float:
+        """The factor to apply for this s: less of it after each swing but the first two."""
+        last, self._last = self._last, scale - 1
+        if self._last * last > 0:
+            self._share = min(1.5 * self._share, 1.0)
+        elif last and abs(self._last) > abs(last) / 2:
+            self._swings += 1
+            self._share /= 2 if self._swings > 2 else 1
+        if self._swings > MOST_SWINGS:
+            raise SolveError("the damage swings between two states, neither of them in equilibrium")
+        return scale**self._share
 
 
 class DissipationControl:
@@ -53,6 +74,7 @@ class DissipationControl:
         """
         descent, guess = self.descent, force
         descent.start(unknowns, force, dissipation)
+        damper = _Damper()
         for _ in range(self._max_iterations):
             poll(self._comm)
             PETSc.garbage_cleanup(self._comm)  # on several ranks, dropped vectors wait for this
@@ -61,6 +83,7 @@ class DissipationControl:
             self._choose_patch()
             if rescale := abs(scale - 1) > SCALE_TOLERANCE / 10:
                 # The damage is that of s u, so this changes nothing but the size of the state.
+                scale = damper.damped(scale)
                 unknowns.scale(scale)
                 force *= scale
                 if not 0 < guess / 100 < force < 100 * guess:

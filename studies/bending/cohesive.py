@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from calibration import BracedCell
+from calibration import BracedCell, Checkerboard
 from continuum import CohesiveLaw
 from continuum.condensation import CondensedSolid
 from continuum.damaged_crack import DamagedCrack
@@ -21,7 +21,7 @@ from solvers.errors import SolveError
 from solvers.runtime import Comm
 from studies.bending.case import BendingCase
 from studies.bending.continuum_beam import ContinuumBeam
-from studies.bending.model import Response
+from studies.bending.model import ONSET, Response
 from studies.continuum_fields import check_mesh, solid_fields
 from studies.self_check import FirstExcess
 from studies.study import Fields, Finding
@@ -34,7 +34,8 @@ _COARSER = 2.0
 #: Padding that is a larger share of the ligament shifts its neutral axis markedly. The half bonds
 #: on the lattice's free edges, which fe-cz lacks as well, then count too.
 _PADDED_LIGAMENT = 1 / 8
-_ONSET = "a force of {:.4g} EA"
+#: A damage zone whose stress would dip by more than this share of eps_0 breaks up into cracks.
+_LARGEST_DIP = 0.1
 #: The directions of the lattice's bonds: horizontal, vertical and the two diagonals.
 _BONDS = np.array([(1, 0), (0, 1), (0.5**0.5, 0.5**0.5), (0.5**0.5, -(0.5**0.5))])
 
@@ -86,9 +87,9 @@ class CohesiveModel:
     def findings(self) -> list[Finding]:
         """Whether bonds off the crack would have damaged, or the padding mattered, by the peak."""
         what = f"{self._CHECKED} passes the limit strain away from the crack"
-        return self._overstrain.findings(what, _ONSET, self._INSTEAD) + self._padding_findings()
+        return self._overstrain.findings(what, ONSET, self._INSTEAD) + self._specimen_findings()
 
-    def _padding_findings(self) -> list[Finding]:
+    def _specimen_findings(self) -> list[Finding]:
         specimen, depth = self._beam.case.specimen, self._beam.case.padding.load_depth
         share = depth / (specimen.height - specimen.notch)
         if share <= _PADDED_LIGAMENT:
@@ -167,13 +168,11 @@ class DamageModel(CohesiveModel):
         load, bonded = beam.unit_load(solid), beam.bonded(interface.points)
         return beam, DamagedCrack(solid, load, fibres, law, interface, bonded, gain)
 
-    def _padding_findings(self) -> list[Finding]:
-        case, force = self._beam.case, self._committed.load
-        under_padding = case.specimen.height - case.padding.load_depth - 1
-        if force < self._peak or np.interp(under_padding, *self.opening()) <= self._limit:
+    def _specimen_findings(self) -> list[Finding]:
+        if Checkerboard(self._beam.case.material.law).dip <= _LARGEST_DIP:
             return []
-        what = "the crack has run into the load padding, and the force has found no peak"
-        return [Finding(what, "at midspan", _ONSET.format(force), self._INSTEAD)]
+        what = "the bonds are so brittle that the damage zone softens, and this model's cannot"
+        return [Finding(what, "in the bulk", "the first damage", self._INSTEAD)]
 
     def fields(self) -> Fields:
         stress, damage = self.crack.fibre_state(self._committed)

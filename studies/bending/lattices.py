@@ -8,6 +8,7 @@ from studies.bending.case import BendingCase
 from studies.bending.lattice_model import LatticeModel
 from studies.bending.qc_model import QCModel
 from studies.bending.specimen import build_beam
+from studies.bending.strip_model import StripModel
 
 
 def element_size(case: BendingCase, model: str) -> float:
@@ -21,8 +22,7 @@ def build_lattice(case: BendingCase, model: str, comm: Comm) -> LatticeModel:
     if model == "full":
         return LatticeModel(case, FullLattice(build_beam(case)), comm)
     if model == "full-no-ddz":
-        strip = build_beam(case, case.material.strip_half_width)
-        return LatticeModel(case, FullLattice(strip), comm)
+        return StripModel(case, comm)
     better = "qc-fine" if model == "qc-coarse" else "full"
     return QCModel(case, build_beam(case), element_size(case, model), better, comm)
 

@@ -8,8 +8,8 @@ import numpy as np
 from solvers.arrays import Floats, State
 from solvers.errors import SolveError
 from studies.bending.case import BendingCase
-from studies.bending.model import BendingModel, Response, work
-from studies.study import Fields, Step
+from studies.bending.model import ONSET, BendingModel, Response, work
+from studies.study import Fields, Finding, Step
 
 #: A rejected increment is divided by this, at most `MAX_ATTEMPTS` times.
 SHRINK = 3
@@ -22,6 +22,8 @@ JUMP = 4
 #: With the crack at the padding, the force is rising for good once it has regained this share of
 #: its lowest value, or its slope this share of the first stiffness.
 REHARDENING = 0.05
+#: It is also when the force is this many times what it was as the crack got there.
+OUTGROWN = 1.5
 
 
 @dataclass
@@ -34,6 +36,8 @@ class Progress:
     peak_force: float = 0.0
     #: The lowest force since the peak.
     lowest_force: float = 0.0
+    #: The force at which the crack reached the load's padding; 0 until then.
+    arrival_force: float = 0.0
     largest_deflection: float = 0.0
     #: The least dF/du so far; 0 once the force has fallen.
     softest: float = 0.0
@@ -88,7 +92,7 @@ class Bending:
             "energy_balance_error": progress.balance_error,
             "remeshing_energy": self._last.remeshing,
             "ending": progress.ending or None,
-            "warnings": [asdict(finding) for finding in getattr(self.model, "findings", [])],
+            "warnings": [asdict(finding) for finding in self._findings()],
         }
 
     def fields(self) -> Fields:
@@ -102,6 +106,17 @@ class Bending:
         self.model.restore({key: state[key] for key in state if not key.startswith("loop_")})
         self._progress = Progress(*(state[f"loop_{key.name}"].item() for key in fields(Progress)))
         self._last = Response(*state["loop_response"].tolist())
+
+    def _findings(self) -> list[Finding]:
+        """A reduced model's own, and that its largest force is no peak."""
+        if not hasattr(self.model, "findings"):
+            return []
+        progress = self._progress
+        if not (progress.ending and self._last.force == progress.peak_force):
+            return self.model.findings
+        what = "the crack has run into the load padding, and the force has found no peak"
+        onset = ONSET.format(progress.arrival_force)
+        return [*self.model.findings, Finding(what, "under the load", onset, "full")]
 
     def _step(self) -> Response:
         """Shrink the increment until the model's trial state is acceptable."""
@@ -204,12 +219,16 @@ class Bending:
         if force < self.case.loading.stop_fraction * progress.peak_force:
             return "unloaded"
         under_padding = self.case.specimen.height - self.case.padding.load_depth - 1
-        if crack_length < under_padding or progress.slope <= 0:
+        if crack_length < under_padding:
+            return ""
+        progress.arrival_force = progress.arrival_force or force
+        if progress.slope <= 0:
             return ""
         if force < progress.peak_force:
             rising = force > (1 + REHARDENING) * progress.lowest_force
         else:  # in a ductile or deeply notched beam the force hardly falls, or not at all
             rising = tangent > progress.softest + REHARDENING * progress.stiffness
+            rising |= force > OUTGROWN * progress.arrival_force
         return "rehardening" if rising else ""
 
 

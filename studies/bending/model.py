@@ -5,6 +5,9 @@ from typing import NamedTuple, Protocol
 from solvers.arrays import Floats, State
 from studies.study import Fields
 
+#: How a finding names the load.
+ONSET = "a force of {:.4g} EA"
+
 
 class Response(NamedTuple):
     """A state of the beam in a few numbers, in EA and l0."""

@@ -19,7 +19,7 @@ from studies.study import Fields, Finding
 
 #: The path on a new mesh is picked up at this share of the step. At none of it, a single bond
 #: with nothing left to dissipate would set the force.
-ONSET = 0.02
+PICK_UP = 0.02
 #: A larger error of the stiffness is a finding.
 TOO_STIFF = 0.1
 
@@ -155,6 +155,6 @@ class QCModel(LatticeModel):
         state = self.committed
         self._precondition(state)
         guess = state.unknowns.copy(), state.response.force
-        onset = self._settle(*guess, state.history, ONSET * increment, certify=False)
+        onset = self._settle(*guess, state.history, PICK_UP * increment, certify=False)
         self.committed = replace(state, unknowns=onset.unknowns, response=onset.response)
         self._factored = self.committed

@@ -135,3 +135,34 @@ def test_qc_knows_when_its_mesh_is_too_stiff(size, warns):
 def test_a_path_that_is_too_long_is_an_error():
     with pytest.raises(SolveError, match=r"loading\.max_steps = 3"):
         finish(start(small(loading={"max_steps": 3}), "full"))
+
+
+@pytest.mark.parametrize(("notch", "warns"), [(0, True), (5, False)])
+def test_the_strip_knows_when_damage_would_have_spread(notch, warns):
+    case = small(
+        specimen={"length": 96, "height": 24, "notch": notch}, loading={"stop_fraction": 0.9}
+    )
+    (strip, _), (full, _) = (finish(start(case, name)) for name in ("full-no-ddz", "full"))
+    assert bool(strip["warnings"]) == warns == (strip["peak_force"] < 0.95 * full["peak_force"])
+
+
+def test_damage_that_passes_between_sets_of_bonds_costs_few_iterations():
+    tables = {"specimen": {"length": 116, "height": 26}}
+    case = BendingCase(**tables, material={"limit_strain": 0.0048, "softening_ratio": 2.6})
+    simulation = start(case, "full")
+    summary, history = finish(simulation)
+    assert summary["ending"] == "unloaded"
+    assert simulation.model.control.descent.iterations < 20 * len(history["force"])
+
+
+def test_a_force_that_finds_no_peak_ends_the_run_with_a_warning():
+    tables = {"specimen": {"length": 84, "height": 19, "notch": 8}}
+    case = BendingCase(**tables, material={"limit_strain": 0.0021, "softening_ratio": 20.5})
+    summary, history = finish(start(case, "fe-cz-damage"))
+    assert summary["ending"] == "rehardening" and len(history["force"]) < 100
+    assert "no peak" in summary["warnings"][-1]["what"]
+
+
+def test_the_damage_zone_of_brittle_bonds_is_not_trusted():
+    simulation = start(small(material={"softening_ratio": 2}), "fe-cz-damage")
+    assert "brittle" in simulation.summary()["warnings"][0]["what"]
