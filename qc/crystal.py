@@ -12,6 +12,9 @@ from solvers.arrays import Floats, Mask
 from solvers.minimise import Limits
 from solvers.runtime import Comm
 
+#: Errors are weighed against this strain at least: a phase boundary has some under no load at all.
+LEAST_STRAIN = 0.005
+
 
 class QuasiCrystal(TwoLevelStatics):
     """The crystal on the mesh of `tree`, less its ghost forces.
@@ -47,7 +50,8 @@ class QuasiCrystal(TwoLevelStatics):
         """The share of the elastic energy that these errors in each triangle's strain make."""
         mesh, slopes = self.mesh, self.mesh.gradients(self._at_repatoms(self.load))
         squares = (slopes**2).sum(axis=(1, 2)) * ~slipped(mesh, slopes)
-        return float(mesh.areas @ errors**2 / (mesh.areas @ squares))
+        energy = max(mesh.areas @ squares, mesh.areas.sum() * LEAST_STRAIN**2)
+        return float(mesh.areas @ errors**2 / energy)
 
     def slipped(self) -> Mask:
         """Which triangles a dislocation has passed through."""

@@ -30,7 +30,7 @@ _LIP = 1e-9
 #: How much the elements grow for each unit of distance from the partials.
 _GROWTH = 0.4
 #: Partials that are fewer Burgers vectors apart share one core, whose shape the lattice decides.
-_DISTINCT = 4
+_DISTINCT = 6
 #: The planes on each side onto which the displacement is mapped for atomistic viewers.
 _SHOWN_PLANES = 12
 

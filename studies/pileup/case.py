@@ -6,7 +6,8 @@ from pydantic import Field, model_validator
 
 from studies.schema import NAMES_A_FILE, Case, Section
 
-#: How far into Phase B a dislocation must be to count as transmitted, in a0.
+#: How far into Phase B a dislocation must be to count as transmitted, in a0. One that is as far
+#: from the glide plane, in Phase A, has been reflected.
 TRANSMISSION_DEPTH = 8.0
 
 

@@ -12,12 +12,12 @@ from continuum.meshing import Segment
 from continuum.misfit import Valley
 from solvers.arrays import Floats
 
-#: The length of a plane in a0: enough for a core to form on it, clear of the main plane.
-LENGTH = 8.0
+#: The length of a plane in a0: enough for a core to get as far as a reflection demands.
+LENGTH = 13.0
 #: Where the planes start, in a0 past a phase boundary, and their lengths. A real core can spread
 #: wherever it is, so a single junction would be a trap that the crystal does not have. For the
 #: same reason the planes fade out, and do not just stop.
-JUNCTIONS = {-1: LENGTH, 0: LENGTH, 1: LENGTH, 2: LENGTH / 2, 3: LENGTH / 4, 4: LENGTH / 8}
+JUNCTIONS = {-1: LENGTH, 0: LENGTH, 1: LENGTH, 2: 4.0, 3: 2.0, 4: 1.0}
 #: Where fe-pn looks, in a0 along a plane. Any nearer, it would measure the core itself.
 _CHECKED = np.array([1.5, 2.0, 3.0, 4.0])
 

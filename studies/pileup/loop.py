@@ -134,7 +134,8 @@ class Pileup:
         depth = abs(dislocations[:, 0]) - self._case.specimen.phase_boundary
         if (depth > TRANSMISSION_DEPTH).any():
             return "transmission"
-        return "reflection" if ((depth < 0) & (dislocations[:, 1] != 0)).any() else "none"
+        away = abs(dislocations[:, 1]) > min(TRANSMISSION_DEPTH, self._case.specimen.rows / 4)
+        return "reflection" if ((depth < 0) & away).any() else "none"
 
     def _try_dipole(self, count: int) -> bool:
         """Put a dipole at the source, and keep it if it adds to the `count` dislocations."""

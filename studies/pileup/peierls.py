@@ -18,7 +18,7 @@ from continuum.misfit import MisfitSurface, Valley
 from continuum.solid import Solid
 from solvers.arrays import Floats, State
 from solvers.minimise import Limits
-from solvers.runtime import Comm
+from solvers.runtime import MPI, Comm
 from studies.continuum_fields import check_mesh, solid_fields
 from studies.pileup import inclined
 from studies.pileup.atoms import CORE_RADIUS
@@ -29,6 +29,8 @@ from studies.study import Fields, Finding
 
 #: The most that a gap changes in one iteration, in a0.
 _MAX_STEP = 0.25
+#: A plane that has slipped by this many a0 is past its strength.
+_SPREAD = 0.25
 #: The finest elements reach this many a0 to either side of a phase boundary.
 _FINEST = 5.0
 #: The y, in r_m, that tells a field which lip of the glide plane a node is on.
@@ -87,7 +89,13 @@ class PeierlsModel:
 
     @property
     def findings(self) -> list[Finding]:
-        """Whether a plane that the model lacks would have slipped."""
+        """Whether a plane that the model lacks would have slipped, or one that it has did."""
+        if self._branches:
+            what = (
+                "a core spreads onto an inclined plane, and what it does next depends on large "
+                "strains, which this model lacks"
+            )
+            return self._overstress.findings(what, "tau/mu = {:.4g}", "qc-zz")
         what = "the shear on an inclined plane, which this model lacks, passes what it can carry"
         return self._overstress.findings(what, "tau/mu = {:.4g}", "fe-pn-multi")
 
@@ -111,10 +119,16 @@ class PeierlsModel:
         return self.glide.relax(abandon)
 
     def check(self, shear: float) -> None:
-        planes = self._missing_planes
-        if not self._branches and not self._overstress.found:
-            points, comm = planes.points / self._spacing, self._solid.comm
-            self._overstress.check(planes.ratios(self.displacement), points, shear, comm)
+        if self._overstress.found:
+            return
+        if self._branches:
+            off_main = slice(self.glide.on_main.stop, None)
+            points = self._bulk.interface.points[off_main]
+            ratios = abs(self.glide.jumps()[off_main, 0]) / (_SPREAD * self._spacing)
+        else:
+            points = self._missing_planes.points
+            ratios = self._missing_planes.ratios(self.displacement)
+        self._overstress.check(ratios, points / self._spacing, shear, MPI.COMM_SELF)
 
     def energy(self) -> float:
         return self.glide.energy()

@@ -67,6 +67,7 @@ def test_inclined_planes_reflect():
     assert crystal.summary()["event"] == "reflection"
     x, y = np.abs([last["x"], last["y"]])[:, last["y"] != 0]
     np.testing.assert_allclose(x + y / np.sqrt(3), 20, atol=1.01)
+    assert [warning["instead"] for warning in crystal.summary()["warnings"]] == ["qc-zz"]
 
 
 def test_inclined_planes_delay_transmission():
