@@ -1,10 +1,10 @@
 """How often the reduced models warn when they are wrong, and when they are right.
 
-    python benchmarks/self_checks.py [--beams 14] [--crystals 10] [--first 100]
+    python benchmarks/self_checks.py [--beams 14] [--crystals 10] [--first 200]
 
 Seeded random cases of both studies are solved by every model. A result's error is that of its peak
 force, or of the stress at its event; a wrong event is more than 10% off. A second count takes the
-larger of a beam's errors in peak force and in stiffness. The checks were set up on seeds under 100.
+larger of a beam's errors in peak force and in stiffness. The checks were set up on seeds under 200.
 """
 
 import argparse
@@ -68,7 +68,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--beams", type=int, default=14)
     parser.add_argument("--crystals", type=int, default=10)
-    parser.add_argument("--first", type=int, default=100, help="the first seed")
+    parser.add_argument("--first", type=int, default=200, help="the first seed")
     options = parser.parse_args()
     past_peak = {"loading.stop_fraction": 0.8}
     seeds = range(options.first, options.first + options.beams)

@@ -169,10 +169,12 @@ class DamageModel(CohesiveModel):
         return beam, DamagedCrack(solid, load, fibres, law, interface, bonded, gain)
 
     def _specimen_findings(self) -> list[Finding]:
-        if Checkerboard(self._beam.case.material.law).dip <= _LARGEST_DIP:
-            return []
-        what = "the bonds are so brittle that the damage zone softens, and this model's cannot"
-        return [Finding(what, "in the bulk", "the first damage", self._INSTEAD)]
+        case, causes = self._beam.case, []
+        if Checkerboard(case.material.law).dip > _LARGEST_DIP:
+            causes.append("the bonds are so brittle that the damage zone softens")
+        if 4 * case.padding.support_width > case.specimen.length:
+            causes.append("the supports' padding leaves the damage zone under half of the span")
+        return [Finding(what, "in the bulk", "the first damage", self._INSTEAD) for what in causes]
 
     def fields(self) -> Fields:
         stress, damage = self.crack.fibre_state(self._committed)

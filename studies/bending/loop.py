@@ -19,11 +19,12 @@ PEAK_TOLERANCE = 0.002
 #: A step that is still too large after this many attempts is a jump along an elastic line,
 #: from bonds that are spent to others that have yet to reach their limit.
 JUMP = 4
-#: With the crack at the padding, the force is rising for good once it has regained this share of
-#: its lowest value, or its slope this share of the first stiffness.
+#: With the crack at the padding, a force that fell is rising for good once it has regained this
+#: share of its lowest value.
 REHARDENING = 0.05
-#: It is also when the force is this many times what it was as the crack got there.
-OUTGROWN = 1.5
+#: One that never fell has no peak once it has gained this share past the knee of its curve, which is
+#: where the slope last fell by `BEND` of the first stiffness.
+PAST_THE_KNEE, BEND = 0.2, 0.01
 
 
 @dataclass
@@ -36,11 +37,10 @@ class Progress:
     peak_force: float = 0.0
     #: The lowest force since the peak.
     lowest_force: float = 0.0
-    #: The force at which the crack reached the load's padding; 0 until then.
-    arrival_force: float = 0.0
     largest_deflection: float = 0.0
-    #: The least dF/du so far; 0 once the force has fallen.
+    #: The least dF/du since the crack reached the load's padding, and the force there; 0 before.
     softest: float = 0.0
+    knee_force: float = 0.0
     work: float = 0.0
     #: The largest gap between energy and work so far, over the work until then.
     balance_error: float = 0.0
@@ -115,7 +115,7 @@ class Bending:
         if not (progress.ending and self._last.force == progress.peak_force):
             return self.model.findings
         what = "the crack has run into the load padding, and the force has found no peak"
-        onset = ONSET.format(progress.arrival_force)
+        onset = ONSET.format(progress.knee_force)
         return [*self.model.findings, Finding(what, "under the load", onset, "full")]
 
     def _step(self) -> Response:
@@ -194,7 +194,6 @@ class Bending:
         progress.lowest_force = min(progress.lowest_force, response.force)
         rise, sag = response.force - last.force, response.deflection - last.deflection
         tangent = rise / sag if rise > 0 and sag > 0 else 0.0
-        progress.softest = min(progress.softest, tangent) if progress.steps > 2 else tangent
         self._last = response
 
         y, opening = self.model.opening()
@@ -221,14 +220,14 @@ class Bending:
         under_padding = self.case.specimen.height - self.case.padding.load_depth - 1
         if crack_length < under_padding:
             return ""
-        progress.arrival_force = progress.arrival_force or force
+        if not progress.knee_force or tangent < progress.softest - BEND * progress.stiffness:
+            progress.softest, progress.knee_force = tangent, force
         if progress.slope <= 0:
             return ""
         if force < progress.peak_force:
             rising = force > (1 + REHARDENING) * progress.lowest_force
         else:  # in a ductile or deeply notched beam the force hardly falls, or not at all
-            rising = tangent > progress.softest + REHARDENING * progress.stiffness
-            rising |= force > OUTGROWN * progress.arrival_force
+            rising = force > (1 + PAST_THE_KNEE) * progress.knee_force
         return "rehardening" if rising else ""
 
 

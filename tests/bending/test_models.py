@@ -163,6 +163,12 @@ def test_a_force_that_finds_no_peak_ends_the_run_with_a_warning():
     assert "no peak" in summary["warnings"][-1]["what"]
 
 
+def test_a_ragged_peak_under_the_padding_is_not_taken_for_rehardening():
+    tables = {"specimen": {"length": 82, "height": 17, "notch": 8}}
+    case = BendingCase(**tables, material={"limit_strain": 0.0043, "softening_ratio": 11.8})
+    assert finish(start(case, "full"))[0]["ending"] == "unloaded"
+
+
 def test_the_damage_zone_of_brittle_bonds_is_not_trusted():
     simulation = start(small(material={"softening_ratio": 2}), "fe-cz-damage")
     assert "brittle" in simulation.summary()["warnings"][0]["what"]
