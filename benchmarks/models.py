@@ -3,7 +3,8 @@
     python benchmarks/models.py [SPECIMEN...] [--ranks 1,2] [--models a,b] [--out DIR]
 
 Each model runs alone, in a process of its own, through the command line. Only `full` runs on more
-than one rank. Times are those of summary.json: building and solving, without output.
+than one rank. Times are those of summary.json: building and solving, without output. `--out` keeps
+the results and their reports, and a model that is finished there is not run again.
 """
 
 import argparse
@@ -18,6 +19,10 @@ from studies import catalogue, load_case
 
 SPECIMENS = {
     "pileup": ["pileup"],
+    "pileup-512": [
+        "pileup",
+        *("--set=specimen.columns=512", "--set=specimen.rows=256", "--set=source.half_width=16"),
+    ],
     "pileup-paper": ["pileup-paper"],
     "bending": ["bending"],
     "bending-1024": ["bending", "--set", "specimen.length=1024", "--set", "specimen.height=128"],
@@ -30,7 +35,9 @@ def measure(arguments: list[str], model: str, ranks: int, folder: Path) -> tuple
     tools = Path(sys.executable).parent
     launcher = [str(tools / "mpiexec"), "-n", str(ranks)] if ranks > 1 else []
     command = [*launcher, str(tools / "scalebridge"), "run", *arguments, "--models", model]
-    with subprocess.Popen([*command, "--out", str(folder)], stdout=subprocess.DEVNULL) as run:
+    with subprocess.Popen(
+        [*command, "--out", str(folder), "--resume"], stdout=subprocess.DEVNULL
+    ) as run:
         _, status, usage = os.wait4(run.pid, 0)
     if status:
         sys.exit(f"{' '.join(command)} failed")
@@ -53,7 +60,7 @@ def main() -> None:
             models = catalogue.study(load_case(arguments[0]).study).models
             for model in options.models.split(",") if options.models else models:
                 for ranks in map(int, options.ranks.split(",")) if model == "full" else [1]:
-                    folder = Path(options.out or scratch, f"{specimen}-{model}-{ranks}")
+                    folder = Path(options.out or scratch, f"{specimen}-{ranks}")
                     summary, memory = measure(arguments, model, ranks, folder)
                     seconds = summary["seconds"]
                     reference = reference or seconds

@@ -22,7 +22,7 @@ JUMP = 4
 #: With the crack at the padding, a force that fell is rising for good once it has regained this
 #: share of its lowest value.
 REHARDENING = 0.05
-#: One that never fell has no peak once it has gained this share past the knee of its curve, which is
+#: One that never fell has no peak once it has gained this share past the knee of its curve,
 #: where the slope last fell by `BEND` of the first stiffness.
 PAST_THE_KNEE, BEND = 0.2, 0.01
 

@@ -61,14 +61,14 @@ def compare(results: Results) -> Table:
         summary, error = model.summary, None
         if full and model is not full:
             error = position_error(model, full, range(max(last - 1, 0), last + 1))
-        against = {} if model is full else reference
+        alike = model is not full and summary["event"] == reference.get("event")
         timed = full is not None and full.complete and model.complete
         rows.append(
             [
                 name,
                 summary["event"],
                 format_number(event_stress(model)),
-                format_error(summary["transmission_stress"], against.get("transmission_stress")),
+                format_error(event_stress(model), event_stress(full) if full and alike else None),
                 MISSING if error is None else f"{error:.2f}",
                 f"{summary['dofs_initial']:,} / {int(model.history['dofs'][-1]):,}",
                 format_time(summary["seconds"]),
