@@ -42,9 +42,12 @@ class AdaptiveQuasiCrystal(QuasiCrystal):
         super().__init__(crystal, tree, loading, limits, comm)
 
     def relax(self, abandon: Callable[[], bool] | None = None) -> bool:
-        fittings = 0
+        fittings = lanes = 0
         while super().relax(abandon):
-            tree = with_lanes(self.tree, *self.dislocations())
+            # A core that has run through two lanes is likely to go much further.
+            length = LANE_LENGTH * min(max(lanes, 1), 4)
+            tree = with_lanes(self.tree, *self.dislocations(), length)
+            lanes += tree is not self.tree
             if tree is self.tree:
                 tree = self._fitted(coarsen=fittings < COARSENINGS)
                 fittings += 1
@@ -102,12 +105,12 @@ def headings(tree: Tree, cores: Floats, burgers: Floats) -> tuple[Floats, Floats
     return cores[blocked], steps[blocked]
 
 
-def with_lanes(tree: Tree, cores: Floats, burgers: Floats) -> Tree:
+def with_lanes(tree: Tree, cores: Floats, burgers: Floats, length: float) -> Tree:
     """Resolve the way ahead of those dislocations; `tree` itself if there are none."""
     cores, steps = headings(tree, cores, burgers)
     if not len(cores):
         return tree
-    lane = np.mgrid[:LANE_LENGTH:0.5, -LANE_HALF_WIDTH:LANE_HALF_WIDTH:0.5]
+    lane = np.mgrid[:length:0.5, -LANE_HALF_WIDTH:LANE_HALF_WIDTH:0.5]
     along, across = lane.reshape(2, -1, 1, 1)
     points = cores + along * steps + across * steps[:, ::-1] * (-1, 1)
     return tree.refined(np.unique(tree.grid.nearest(points)))

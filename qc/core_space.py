@@ -22,7 +22,7 @@ from qc.tree import Tree
 from solvers.arrays import Floats, Ints
 from solvers.grid import Grid
 from solvers.minimise import Minimiser, replicated_cholesky
-from solvers.runtime import Vec
+from solvers.runtime import Mat, Vec
 
 #: Windows are centred on multiples of these columns and rows, so that a creeping core keeps its
 #: own, and reach this far to each side.
@@ -66,18 +66,13 @@ class CoreSpace:
 
         triangles = space.triangles(comm)
         outside = 1 - np.isin(triangles, atoms).mean(axis=1)
-        self._outside = elastic_stiffness(crystal, space.nodes, triangles, comm, outside)
-        self._response = self._correction.duplicate()
+        energy = _Embedded(
+            self._windows, elastic_stiffness(crystal, space.nodes, triangles, comm, outside)
+        )
         stiffness = elastic_stiffness(crystal, space.nodes, triangles, comm)
         self._minimiser = Minimiser(
-            self, self._correction, stiffness, model.limits, replicated_cholesky
+            energy, self._correction, stiffness, model.limits, replicated_cholesky
         )
-
-    def evaluate(self, unknowns: Vec, gradient: Vec) -> float:
-        energy = self._windows.evaluate(unknowns, gradient)
-        self._outside.mult(unknowns, self._response)
-        gradient.axpy(1.0, self._response)
-        return energy + unknowns.dot(self._response) / 2
 
     def correct(
         self, start: Vec, gradient: Vec, tolerance: float, abandon: Callable[[], bool] | None
@@ -98,6 +93,19 @@ class CoreSpace:
         ):
             return False
         return not abandoned()
+
+
+class _Embedded:
+    """The energy of the windows, and the elastic energy around them."""
+
+    def __init__(self, windows: CrystalEnergy, outside: Mat) -> None:
+        self._windows, self._outside, self._response = windows, outside, outside.createVecLeft()
+
+    def evaluate(self, unknowns: Vec, gradient: Vec) -> float:
+        energy = self._windows.evaluate(unknowns, gradient)
+        self._outside.mult(unknowns, self._response)
+        gradient.axpy(1.0, self._response)
+        return energy + unknowns.dot(self._response) / 2
 
 
 def _rectangles(grid: Grid, centres: frozenset[tuple[int, int]], reach: Ints) -> Ints:

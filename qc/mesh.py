@@ -7,8 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import Delaunay
 
-from solvers.arrays import Floats, Ints
+from solvers.arrays import Floats, Ints, distinct
 from solvers.grid import Grid
+
+#: A triangle of more rows than this is not taken apart row by row where that can be avoided.
+TALL = 64
 
 
 class Spans(NamedTuple):
@@ -44,7 +47,7 @@ def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 class Mesh:
     """The Delaunay triangulation of the repatoms `nodes`, given as sorted site numbers.
 
-    Its cost follows the nodes and the triangles' perimeters, never their areas.
+    Its cost follows the nodes and the sites that are asked for, not the size of the triangles.
     """
 
     def __init__(self, grid: Grid, nodes: Ints, triangles: Ints | None = None) -> None:
@@ -64,6 +67,8 @@ class Mesh:
         self.corners = coordinates[self.triangles]
         #: In sites. A fully resolved triangle has 1/2.
         self.areas = doubled_area[doubled_area > 0] / (2 * grid.period)
+        #: Which triangles span more than `TALL` rows.
+        self.tall = np.ptp(self.corners[..., 1], axis=1) > TALL
 
     def spans(self, triangles: Ints, *, edges: bool) -> Spans:
         """A span for each row of these triangles, with or without the sites on their edges.
@@ -72,7 +77,10 @@ class Mesh:
         """
         heights = self.corners[triangles, :, 1]
         owner, row = expand(heights.min(axis=1), heights.max(axis=1))
-        start = self.corners[triangles[owner]]
+        return self._spans(triangles[owner], row, edges=edges)
+
+    def _spans(self, triangle: Ints, row: Ints, *, edges: bool) -> Spans:
+        start = self.corners[triangle]
         run, rise = np.moveaxis(np.roll(start, -1, axis=1) - start, -1, 0)
         # A site at (x, row) is inside an edge if rise * (x - start_x) <= room.
         room = run * (row[:, None] - start[..., 1]) - (not edges)
@@ -82,25 +90,34 @@ class Mesh:
         right = np.where(rise > 0, start[..., 0] + reach, self.grid.columns * period).min(axis=1)
         first, last = -((stagger - left) // period), (right - stagger) // period
         beyond_flat_edge = ((rise == 0) & (room < 0)).any(axis=1)
-        return Spans(triangles[owner], row, first, np.where(beyond_flat_edge, first - 1, last))
+        return Spans(triangle, row, first, np.where(beyond_flat_edge, first - 1, last))
 
     @cached_property
-    def _lookup(self) -> tuple[Ints, Ints, Ints]:
-        """First site, last site and triangle of spans that cover the mesh, sorted."""
-        spans = self.spans(np.flatnonzero(self.areas > 0.5), edges=True)
-        spans = spans.where(spans.first <= spans.last)
+    def _lookup(self) -> "_Lookup":
+        """For the nodes, and the sites of all triangles but the tall ones."""
+        spans = self.spans(np.flatnonzero((self.areas > 0.5) & ~self.tall), edges=True)
         holder = np.empty(len(self.nodes), dtype=np.int64)
         holder[self.triangles] = np.arange(len(self.triangles))[:, None]
-        first = np.concatenate([self.grid.number(spans.first, spans.row), self.nodes])
-        last = np.concatenate([self.grid.number(spans.last, spans.row), self.nodes])
-        order = np.lexsort((last, first))
-        return first[order], last[order], np.concatenate([spans.triangle, holder])[order]
+        column, row = self.grid.indices(self.nodes)
+        nodes = Spans(holder, row, column, column)
+        return _Lookup(self.grid, Spans(*map(np.concatenate, zip(spans, nodes, strict=True))))
 
     def locate(self, sites: Ints) -> Ints:
         """A triangle that holds each site, or -1 outside the mesh."""
-        first, last, triangle = self._lookup
-        span = np.searchsorted(first, sites, "right") - 1
-        return np.where((span >= 0) & (sites <= last[span]), triangle[span], -1)
+        found = self._lookup(sites)
+        if self.tall.any() and (missing := found < 0).any():
+            found[missing] = self._locate_in_tall(sites[missing])
+        return found
+
+    def _locate_in_tall(self, sites: Ints) -> Ints:
+        """From spans in only those rows and triangles that may hold one of these sites."""
+        x, rows = map(distinct, self.grid.coordinates(sites).T)
+        tall = np.flatnonzero(self.tall)
+        low, high = self.corners[tall].min(axis=1), self.corners[tall].max(axis=1)
+        met = np.searchsorted(x, low[:, 0]) < np.searchsorted(x, high[:, 0], "right")
+        first, stop = np.searchsorted(rows, low[met, 1]), np.searchsorted(rows, high[met, 1] + 1)
+        owner, index = expand(first, stop - 1)
+        return _Lookup(self.grid, self._spans(tall[met][owner], rows[index], edges=True))(sites)
 
     def barycentric(self, coordinates: np.ndarray, triangles: Ints) -> Floats:
         """The three shape functions (..., 3) of each triangle at whole-number coordinates."""
@@ -125,3 +142,19 @@ class Mesh:
     @cached_property
     def _slopes(self) -> Floats:
         return self.grid.shape_gradients(self.nodes[self.triangles])[1]
+
+
+class _Lookup:
+    """Finds the triangle of a span that holds each site, or -1."""
+
+    def __init__(self, grid: Grid, spans: Spans) -> None:
+        spans = spans.where(spans.first <= spans.last)
+        first, last = grid.number(spans.first, spans.row), grid.number(spans.last, spans.row)
+        order = np.lexsort((last, first))
+        self._first = first[order]
+        # The last entry answers for the sites before the first span.
+        self._last, self._triangle = (np.append(a[order], -1) for a in (last, spans.triangle))
+
+    def __call__(self, sites: Ints) -> Ints:
+        span = np.searchsorted(self._first, sites, "right") - 1
+        return np.where(sites <= self._last[span], self._triangle[span], -1)

@@ -44,9 +44,12 @@ def central_rule(
     within_small = mesh.spans(np.flatnonzero(small & (mesh.areas > 0.5)), edges=True)
     singles = np.union1d(mesh.nodes, within_small.sites(mesh.grid)[0])
     starts = np.array([0, *zones, mesh.grid.columns])
+    plain = _plain(mesh, small, starts)
     parts = [
         Sampling(singles, np.ones(len(singles))),
-        _centres(mesh, np.flatnonzero(~small), singles, starts, offsets),
+        _centres(mesh, np.flatnonzero(~small & ~plain), singles, starts, offsets),
+        # By Pick's theorem, the interior and half of the edges' sites are the area less one half.
+        Sampling(_at_incentres(mesh, plain), mesh.areas[plain] - 0.5),
         _rim(mesh, singles, starts),
     ]
     sites, index = np.unique(np.concatenate([part.sites for part in parts]), return_inverse=True)
@@ -57,6 +60,24 @@ def _outline(mesh: Mesh) -> tuple[int, int, int, int]:
     """The first and last column, and the first and last row, of the nodes."""
     i, j = mesh.grid.indices(mesh.nodes)
     return int(i.min()), int(i.max()), int(j.min()), int(j.max())
+
+
+def _plain(mesh: Mesh, small: Mask, starts: Ints) -> Mask:
+    """Tall triangles that need no counting: no slivers, and clear of all that is summed apart."""
+    left, right, bottom, top = _outline(mesh)
+    i, j = mesh.grid.indices(mesh.nodes[mesh.triangles])
+    low, high = i.min(axis=1), i.max(axis=1)
+    one_zone = np.searchsorted(starts, low - 1) == np.searchsorted(starts, high + 1, "right")
+    inside = (
+        (left < low - 1) & (high + 1 < right) & (bottom < j.min(axis=1)) & (j.max(axis=1) < top)
+    )
+    stout = mesh.areas > 2 * (high - low + np.ptp(j, axis=1))
+    near_small = np.isin(mesh.triangles, mesh.triangles[small]).any(axis=1)
+    return mesh.tall & one_zone & inside & stout & ~near_small
+
+
+def _at_incentres(mesh: Mesh, triangles: Mask) -> Ints:
+    return mesh.grid.nearest(mesh.grid.origin + _incentres(mesh)[triangles] * mesh.grid.unit)
 
 
 def _centres(mesh: Mesh, large: Ints, singles: Ints, starts: Ints, offsets: Ints) -> Sampling:
@@ -79,8 +100,10 @@ def _centres(mesh: Mesh, large: Ints, singles: Ints, starts: Ints, offsets: Ints
     sites, triangles, i = sites[counted], triangles[counted], i[counted]
     at_home = zone(i) == zone(incentres[triangles, 0] / grid.period)
     _, index = np.unique(sites, return_inverse=True)
+    beside_plain = np.bincount(index)[index] == 1
     claim = at_home | (np.bincount(index, at_home)[index] == 0)
-    members = [(sites[claim], triangles[claim], 1 / np.bincount(index, claim)[index][claim])]
+    holders = np.bincount(index, claim)[index] + beside_plain
+    members = [(sites[claim], triangles[claim], 1 / holders[claim])]
 
     # An interior span is counted, and offers only its site nearest to the incentre.
     for low, high in zip(starts[:-1].clip(left + 1), starts[1:].clip(None, right) - 1, strict=True):

@@ -172,6 +172,8 @@ class Minimiser:
             started = iterations
             with own_errors():
                 self._tao.solve()
+            # `check` refers to us, and that cycle would keep the matrices long after their use.
+            self._tao.setConvergenceTest(None)
             # A failed line search ends TAO's run; going on makes sense if it had got anywhere.
             if self._tao.getConvergedReason() < 0 and iterations <= started + 2:
                 raise SolveError(

@@ -1,12 +1,14 @@
 """The mesh and the summation rule against brute force over every site of small lattices."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qc.mesh import Mesh
-from qc.summation import central_rule
+from qc.summation import _plain, central_rule
 from qc.tree import Tree
 from solvers.grid import Grid
 
@@ -28,6 +30,11 @@ def trees(draw):
     return tree.refined(sites), zone, sites
 
 
+def mesh_of(tree, tall):
+    with mock.patch("qc.mesh.TALL", tall):
+        return Mesh(tree.grid, tree.repatoms())
+
+
 def strictly_inside(tree, sites):
     (columns, rows), (i, j) = tree.lines[0], tree.grid.indices(sites)
     return sites[(columns[0] < i) & (i < columns[-1]) & (rows[0] < j) & (j < rows[-1])]
@@ -43,10 +50,10 @@ def test_refined_sites_become_repatoms(drawn):
 
 
 @quick
-@given(trees())
-def test_interpolation_is_convex_and_reproduces_affine_fields(drawn):
+@given(trees(), st.sampled_from([4, 64]))
+def test_interpolation_is_convex_and_reproduces_affine_fields(drawn, tall):
     tree, grid = drawn[0], drawn[0].grid
-    mesh = Mesh(grid, tree.repatoms())
+    mesh = mesh_of(tree, tall)
     sites = np.union1d(strictly_inside(tree, np.arange(grid.columns * grid.rows)), mesh.nodes)
     phi = mesh.interpolation(sites)
     assert phi.data.min() > 0
@@ -86,3 +93,13 @@ def test_a_billion_sites_are_counted_not_visited():
     sites, weights = central_rule(Mesh(grid, tree.repatoms()), 2.5)
     assert weights.sum() == 2**30
     assert len(sites) < 10_000
+
+
+@pytest.mark.parametrize(("spacing", "period", "shift"), LATTICES)
+def test_picks_theorem_gives_the_weights_that_counting_does(spacing, period, shift):
+    grid = Grid(400, 200, spacing, (0.0, 0.0), period, shift)
+    tree = Tree.coarsest(grid, [2, 150, 397], [0, 198], 30).refined(grid.middle(3, 3))
+    counted, quick = (central_rule(mesh_of(tree, tall), 2.5, [150]) for tall in (64, 4))
+    mesh = mesh_of(tree, 4)
+    assert _plain(mesh, mesh.areas <= 18, np.array([0, 150, 400])).sum() > 50
+    np.testing.assert_allclose(np.sort(quick.weights), np.sort(counted.weights))
