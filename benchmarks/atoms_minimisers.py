@@ -1,6 +1,6 @@
 """The full atomistic model against LAMMPS's own minimisers, on an elastic step and a long glide.
 
-    python benchmarks/atoms_minimisers.py [--columns 512]
+    python benchmarks/atoms_minimisers.py [--columns 512] [--patience 25] [--no-glide]
 
 All start from the same positions on one core and aim at the same largest force. A minimiser
 that has not got there after --patience times our time is stopped, and its ratio is a lower bound.
@@ -116,7 +116,8 @@ def race(title: str, statics: Statics, patience: float) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--columns", type=int, default=512)
-    parser.add_argument("--patience", type=float, default=100)
+    parser.add_argument("--patience", type=float, default=25)
+    parser.add_argument("--no-glide", action="store_true")
     options = parser.parse_args()
     case = PileupCase(specimen={"columns": options.columns, "rows": options.columns // 2})
     crystal = atoms.bicrystal(case, calibrate(case)["spacing"])
@@ -126,6 +127,8 @@ def main() -> None:
     statics.relax()
     statics.set_load(0.014)
     race("Elastic step", statics, options.patience)
+    if options.no_glide:
+        return
     spacing = crystal.spacing
     statics.displace(partial(edge_dipole, half_width=10 * spacing, burgers=spacing, poisson=0.25))
     race("Glide to the phase boundary", statics, options.patience)
