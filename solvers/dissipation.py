@@ -19,7 +19,7 @@ from solvers.softening import Patch, Patches, Softening
 #: A state obeys the damage law when |s - 1| is under this.
 SCALE_TOLERANCE = 1e-5
 #: After this many swings of s about one, each at least half the last, no state lies between.
-MOST_SWINGS = 10
+MOST_SWINGS = 15
 
 
 class _Damper:
@@ -29,13 +29,12 @@ class _Damper:
         self._last, self._swings, self._share = 0.0, 0, 1.0
 
     def damped(self, scale: float) -> float:
-        """The factor to apply for this s: less of it after each swing but the first two."""
-        last, self._last = self._last, scale - 1
-        if self._last * last > 0:
-            self._share = min(1.5 * self._share, 1.0)
-        elif last and abs(self._last) > abs(last) / 2:
-            self._swings += 1
-            self._share /= 2 if self._swings > 2 else 1
+        """The factor to apply for this s: after two swings, a power of it by Aitken's rule."""
+        last, error = self._last, scale - 1
+        self._last = error
+        self._swings += error * last < 0 and abs(error) > abs(last) / 2
+        if self._swings > 2 and error != last:
+            self._share = min(max(self._share * last / (last - error), self._share / 2, 0.05), 1.0)
         if self._swings > MOST_SWINGS:
             raise SolveError("the damage swings between two states, neither of them in equilibrium")
         return scale**self._share

@@ -87,7 +87,8 @@ class LatticeModel:
     def guess(self, increment: float) -> tuple[Vec, float]:
         """The unknowns and the force after a step that goes on as the last one did."""
         start = self.committed
-        reach = increment / start.increment if start.increment else 0.0
+        # A far smaller step says nothing of the way ahead.
+        reach = increment / start.increment if increment < 10 * start.increment else 0.0
         unknowns = start.unknowns.copy()
         unknowns.axpy(reach, start.motion)
         return unknowns, start.response.force + reach * start.rise

@@ -19,6 +19,9 @@ PEAK_TOLERANCE = 0.002
 #: A step that is still too large after this many attempts is a jump along an elastic line,
 #: from bonds that are spent to others that have yet to reach their limit.
 JUMP = 4
+#: Increments that have shrunk to this share of the last ordinary one are closing in on a jump,
+#: which no small step will cross. These multiples of the ordinary one are tried then.
+STALLED, LEAPS = 1e-3, (0.25, 0.5, 1)
 #: With the crack at the padding, a force that fell is rising for good once it has regained this
 #: share of its lowest value.
 REHARDENING = 0.05
@@ -47,6 +50,8 @@ class Progress:
     #: The next increment of the model's control, and the last step's force per increment.
     increment: float = 0.0
     slope: float = 0.0
+    #: The last increment that made a step of about the size aimed at.
+    ordinary: float = 0.0
     #: Why the path ended: "unloaded" or "rehardening".
     ending: str = ""
 
@@ -120,8 +125,12 @@ class Bending:
 
     def _step(self) -> Response:
         """Shrink the increment until the model's trial state is acceptable."""
-        increment = self._progress.increment
-        for attempt in range(MAX_ATTEMPTS):
+        progress, leaps = self._progress, []
+        if progress.increment < STALLED * progress.ordinary:
+            leaps = [(JUMP, factor * progress.ordinary) for factor in LEAPS]
+            progress.ordinary *= 0.7  # should these fail, the next step tries others
+        shrinking = [(n, progress.increment / SHRINK**n) for n in range(MAX_ATTEMPTS)]
+        for attempt, increment in leaps + shrinking:
             try:
                 self.model.attempt(increment)
                 response = self.model.response()
@@ -131,7 +140,6 @@ class Bending:
             if objection is None:
                 self._plan(response, increment, growth=1 if attempt else 2)
                 return response
-            increment /= SHRINK
         raise SolveError(
             f"no step from the force {self._last.force:.6g} succeeded in {MAX_ATTEMPTS} ever "
             f"smaller attempts; in the last, {objection}"
@@ -172,6 +180,8 @@ class Bending:
         """Size the next increment by what this one did."""
         progress, loading = self._progress, self.case.loading
         progress.slope = (response.force - self._last.force) / increment
+        if self._change(response) > 0.25:
+            progress.ordinary = increment
         excess = max(self._change(response), 2 * self._imbalance(response), 1 / growth)
         progress.increment = increment / min(excess, SHRINK)
         if progress.slope < 0:  # all models should end at the same share of their peak
