@@ -50,7 +50,7 @@ class QuasiCrystal(TwoLevelStatics):
         """The share of the elastic energy that these errors in each triangle's strain make."""
         mesh, slopes = self.mesh, self.mesh.gradients(self._at_repatoms(self.load))
         squares = (slopes**2).sum(axis=(1, 2)) * ~slipped(mesh, slopes)
-        energy = max(mesh.areas @ squares, mesh.areas.sum() * LEAST_STRAIN**2)
+        energy = max(float(mesh.areas @ squares), mesh.areas.sum() * LEAST_STRAIN**2)
         return float(mesh.areas @ errors**2 / energy)
 
     def slipped(self) -> Mask:

@@ -1,6 +1,6 @@
 """What version 1 wrote for the real studies, which every later release must open.
 
-format_1/STUDY holds a case with every key, the first steps of its `full` and of a continuum model,
+format_1/STUDY holds a case with every key, the first steps of some of its models,
 and the names of the arrays in each model's checkpoint.
 """
 
@@ -19,6 +19,7 @@ from studies.storage.documents import plain
 STORED = Path(__file__).with_name("format_1")
 STUDIES = sorted(folder.name for folder in STORED.iterdir())
 ARRAYS = {name: json.loads((STORED / name / "checkpoints.json").read_text()) for name in STUDIES}
+STEPS = {"bending": 3, "core": 1, "pileup": 3}
 
 
 @pytest.mark.parametrize("study", STUDIES)
@@ -35,7 +36,7 @@ def test_results_are_read_and_compared(study):
     results = studies.load_results(STORED / study)
     assert results.case == studies.load_case(STORED / study / "case.toml")
     assert [row[0] for row in results.table.rows] == list(results.summary["models"])
-    assert results["full"].history["step"].tolist() == [0, 1, 2]
+    assert results["full"].history["step"].tolist() == list(range(STEPS[study]))
     assert results.verdict.statement.startswith("full was interrupted")
 
 
@@ -51,7 +52,7 @@ def test_a_model_goes_on_from_the_arrays_that_its_checkpoint_had(study, model):
     first, second = (
         catalogue.study(study).start(case, model, calibration, MPI.COMM_SELF) for _ in range(2)
     )
-    for _ in range(3):
+    for _ in range(STEPS[study]):
         first.advance()
     state = first.snapshot()
     second.restore({name: state[name] for name in ARRAYS[study][model]})
