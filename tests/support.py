@@ -63,3 +63,11 @@ if MPI.COMM_WORLD.rank == 0:
     )
     assert finished.returncode == 0, finished.stdout + finished.stderr
     return json.loads(finished.stdout.splitlines()[-1])
+
+
+def steps_of(simulation):
+    """Its remaining steps, taken to the end."""
+    steps = []
+    while not simulation.finished:
+        steps.append(simulation.advance())
+    return steps

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import run_on_ranks
+from support import run_on_ranks, steps_of
 
 from continuum.elasticity import plane_strain
 from continuum.misfit import MisfitSurface, Valley
@@ -27,13 +27,6 @@ def start(model, contrast, comm=MPI.COMM_SELF):
     return STUDY.start(case, model, CALIBRATION, comm)
 
 
-def finish(crystal):
-    steps = []
-    while not crystal.finished:
-        steps.append(crystal.advance())
-    return steps
-
-
 def test_a_perfect_bicrystal_stores_the_energy_of_a_constant_stress():
     crystal = start("fe-pn", 2.0)
     crystal.advance()
@@ -45,7 +38,7 @@ def test_a_perfect_bicrystal_stores_the_energy_of_a_constant_stress():
 
 def test_nothing_holds_a_dislocation_in_a_single_crystal():
     crystal = start("fe-pn", 1.0)
-    finish(crystal)
+    steps_of(crystal)
     summary = crystal.summary()
     assert summary["nucleation_stresses"] == [summary["transmission_stress"]]
     assert summary["warnings"] == []
@@ -53,7 +46,7 @@ def test_nothing_holds_a_dislocation_in_a_single_crystal():
 
 def test_one_plane_cannot_reflect_and_says_so():
     crystal = start("fe-pn", 4.0)
-    last = finish(crystal)[-1].records["dislocations"]
+    last = steps_of(crystal)[-1].records["dislocations"]
     assert crystal.summary()["event"] == "none"
     np.testing.assert_allclose(last["x"], -last["x"][::-1], atol=0.1)
     assert 17 < last["x"][-1] < 20
@@ -63,7 +56,7 @@ def test_one_plane_cannot_reflect_and_says_so():
 
 def test_inclined_planes_reflect():
     crystal = start("fe-pn-multi", 4.0)
-    last = finish(crystal)[-1].records["dislocations"]
+    last = steps_of(crystal)[-1].records["dislocations"]
     assert crystal.summary()["event"] == "reflection"
     x, y = np.abs([last["x"], last["y"]])[:, last["y"] != 0]
     np.testing.assert_allclose(x + y / np.sqrt(3), 20, atol=1.01)
@@ -73,7 +66,7 @@ def test_inclined_planes_reflect():
 def test_inclined_planes_delay_transmission():
     crystals = [start(model, 1.3) for model in MODELS]
     for crystal in crystals:
-        finish(crystal)
+        steps_of(crystal)
     single, multi = (crystal.summary()["transmission_stress"] for crystal in crystals)
     assert single < multi
 

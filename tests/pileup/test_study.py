@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pileup.crystals import simulation, small_case
+from support import steps_of
 
 import studies
 from studies.pileup import loop
@@ -13,16 +14,9 @@ from studies.pileup.table import position_error
 QUICK = {"loading": {"shear": 0.06, "steps": 12}}
 
 
-def history(pileup):
-    steps = []
-    while not pileup.finished:
-        steps.append(pileup.advance())
-    return steps
-
-
 def test_bundled_case_gives_the_reference_values_up_to_its_first_dipole():
     # A step of 0.0025 passes through the first three rows of the table in docs/validation.md.
-    steps = history(simulation("full", PileupCase(loading={"shear": 0.02, "steps": 8})))
+    steps = steps_of(simulation("full", PileupCase(loading={"shear": 0.02, "steps": 8})))
     energies = [step.row["energy"] for step in steps]
     found = [step.records["dislocations"]["x"] for step in steps]
     assert energies[4] == pytest.approx(40.611, rel=1e-3)
@@ -33,10 +27,10 @@ def test_bundled_case_gives_the_reference_values_up_to_its_first_dipole():
 
 def test_skipping_and_abandoning_trials_changes_nothing(monkeypatch):
     quick = simulation("full", small_case(**QUICK))
-    history(quick)
+    steps_of(quick)
     monkeypatch.setattr(loop, "COLLAPSE", 100)
     thorough = simulation("full", small_case(**QUICK, source={"half_width": 6, "margin": 1}))
-    history(thorough)
+    steps_of(thorough)
     assert quick.summary()["nucleation_stresses"]
     assert quick.summary() == thorough.summary()
 
@@ -56,7 +50,7 @@ def test_a_band_that_is_too_thin_is_reported():
     while not pileup.summary()["nucleation_stresses"]:
         assert pileup.summary()["warnings"] == []
         pileup.advance()
-    history(pileup)
+    steps_of(pileup)
     assert {warning["instead"] for warning in pileup.summary()["warnings"]} == {"qc-zz"}
 
 
