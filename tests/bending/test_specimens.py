@@ -151,7 +151,7 @@ def test_a_faulty_law_file_is_bad_input(tmp_path, source, message):
         STUDY.calibrate(small(material={"bond_law": str(tmp_path / "law.py")}))
 
 
-@pytest.mark.parametrize("seed", [11])
+@pytest.mark.parametrize("seed", [11, 14])
 def test_random_beams_finish_with_default_settings(seed):
     benchmark = runpy.run_path(str(ROOT / "benchmarks/bending_random.py"))
     for model in ("full", "full-no-ddz", "qc-coarse", "qc-fine", "fe-cz"):
