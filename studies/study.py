@@ -31,6 +31,8 @@ class Step:
     files: dict[str, str] = field(default_factory=dict)
     #: Write this step's fields whatever `output.every` says. The first and last always are.
     landmark: bool = False
+    #: An estimate of the share of the run that is done, from 0 to 1, for the progress display.
+    done: float | None = None
 
 
 @dataclass(frozen=True)
