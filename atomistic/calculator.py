@@ -1,22 +1,33 @@
 """An ASE calculator over one persistent LAMMPS instance."""
 
+import re
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import Calculator, all_changes
 from ase.calculators.lammps import Prism
+from ase.geometry import wrap_positions
 from ase.stress import full_3x3_to_voigt_6_stress, voigt_6_to_full_3x3_stress
 from lammps import LMP_STYLE_ATOM, LMP_STYLE_GLOBAL, LMP_TYPE_VECTOR, lammps
 
+from atomistic import scratch
 from atomistic.potentials import Potential
-from solvers.arrays import Floats
+from solvers.arrays import Floats, Ints
+from solvers.errors import SolveError
 from solvers.runtime import MPI
 
 #: The neighbour lists' skin, as a share of the cut-off.
 SKIN = 0.16
+#: Warnings about the way in which LAMMPS is driven here, which say nothing of the potential.
+_EXPECTED = ("No fixes with time integration", "Triclinic box skew is large")
+
+
+class LammpsError(SolveError):
+    """LAMMPS has refused a potential or some atoms."""
 
 
 class LammpsCalculator(Calculator):
@@ -24,6 +35,7 @@ class LammpsCalculator(Calculator):
 
     Any mix of periodic and free directions works, flat layers too. Stress needs a cell with a
     volume. Atoms marked in a boolean array `padding` have no site energy of their own.
+    `warnings` lists what LAMMPS has warned of since the cell or the kinds of atom last changed.
     """
 
     implemented_properties = ["energy", "free_energy", "energies", "forces", "stress"]  # noqa: RUF012
@@ -31,6 +43,7 @@ class LammpsCalculator(Calculator):
     def __init__(self, potential: Potential) -> None:
         super().__init__()
         self.potential = potential
+        self.warnings: list[str] = []
         self._lammps: Any = None
         self._loaded: Atoms | None = None
 
@@ -40,8 +53,8 @@ class LammpsCalculator(Calculator):
 
     def check_state(self, atoms: Atoms, tol: float = 1e-15) -> list[str]:
         changes = super().check_state(atoms, tol)
-        if not changes and not np.array_equal(self._types(atoms), self._types(self.atoms)):
-            changes.append("numbers")
+        if "numbers" not in changes and not np.array_equal(*map(self._types, (atoms, self.atoms))):
+            changes = [*changes, "numbers"]
         return changes
 
     def calculate(
@@ -51,11 +64,12 @@ class LammpsCalculator(Calculator):
         system_changes: Sequence[str] = all_changes,
     ) -> None:
         super().calculate(atoms, properties, system_changes)
-        atoms, last = self.atoms, self._loaded
-        if last is None or set(system_changes) - {"positions"} or _jumped(last, atoms):
+        atoms = self.atoms
+        if not self._can_move_to(atoms):
             self.load(atoms)
         self._loaded = atoms
-        energies, forces = self.evaluate(atoms.positions)
+        with self._listening():
+            energies, forces = self.evaluate(atoms.positions)
         energy = float(energies.sum())
         self.results = {
             "energy": energy,
@@ -72,50 +86,62 @@ class LammpsCalculator(Calculator):
             silent = ["-log", "none", "-screen", "none", "-nocite"]
             self._lammps = lammps(comm=MPI.COMM_SELF, cmdargs=silent)
             weakref.finalize(self, self._lammps.close)
-        self._loaded = atoms
-        count = self.potential.kind_count
+        self._loaded, self.warnings = None, []
+        types, count = self._types(atoms), self.potential.kind_count
+        padded = bool((types > count).any())
+        if padded and not self.potential.weighable:
+            raise ValueError(f"{self.potential!r} cannot give atoms the role of padding")
+        if not np.isfinite(atoms.positions).all():
+            raise ValueError("the positions of the atoms are not all finite")
         boxed = atoms.pbc.any() or atoms.cell.rank == 3
         self._prism = Prism(atoms.cell.complete().array, pbc=atoms.pbc) if boxed else None
-        start = self._to_lammps(atoms.get_positions(wrap=True))
-        self._wrap = start - self._to_lammps(atoms.positions) if atoms.pbc.any() else None
-        self._lammps.commands_list(
-            [
-                "clear",
-                "units metal",
-                "atom_modify map array sort 0 0",
-                *self._box(atoms, start),
-                f"create_box {2 * count} box",
-                "mass * 1",
-            ]
-        )
-        types = self._types(atoms).tolist()
-        created = self._lammps.create_atoms(len(atoms), None, types, start.ravel().tolist())
-        if created != len(atoms):
-            raise ValueError(f"LAMMPS took {created} of {len(atoms)} atoms: are positions finite?")
+        # Rows are the edges of LAMMPS's box. Those along free directions do not lean.
+        cell = np.eye(3) if self._prism is None else self._prism.cell
+        self._edges = np.where(atoms.pbc[:, None], cell, np.eye(3))
+        unwrapped = self._to_lammps(atoms.positions)
+        start = wrap_positions(unwrapped, self._edges, atoms.pbc) if boxed else unwrapped
         reach = (1 + SKIN) * self.potential.cutoff
         # Bins follow the atoms, not the box, which a few far-flung atoms can make huge.
         area = np.prod(np.ptp(start[:, :2], axis=0))
-        self._lammps.commands_list(
-            [
-                *self.potential.commands(),
-                f"neighbor {SKIN * self.potential.cutoff} bin",
-                "neigh_modify delay 0 every 1 check yes",
-                f"neigh_modify binsize {max(reach, np.sqrt(area / len(atoms) / 20))}",
-                *(
-                    f"neigh_modify exclude type {first + 1} {second + 1}"
-                    for first in range(count, 2 * count)
-                    for second in range(first, 2 * count)
-                    if max(types) > count
-                ),
-                "compute site all pe/atom",
-                "compute virial all pressure NULL virial",
-                # LAMMPS tallies only what its thermo output is going to ask for.
-                "compute total all reduce sum c_site",
-                "thermo_style custom c_total" + (" c_virial[1]" if boxed else ""),
-                "thermo_modify norm no",
-                "run 0 post no",
-            ]
-        )
+        with self._listening():
+            self._lammps.commands_list(
+                [
+                    "clear",
+                    "units metal",
+                    "atom_modify map array sort 0 0",
+                    *self._box(atoms, start),
+                    f"create_box {2 * count if self.potential.weighable else count} box",
+                    "mass * 1",
+                ]
+            )
+            taken = self._lammps.create_atoms(
+                len(atoms), None, types.tolist(), start.ravel().tolist()
+            )
+            if taken != len(atoms):
+                raise ValueError(f"LAMMPS took only {taken} of {len(atoms)} atoms")
+            self._lammps.commands_list(
+                [
+                    *self.potential.commands(),
+                    f"neighbor {SKIN * self.potential.cutoff} bin",
+                    "neigh_modify delay 0 every 1 check yes",
+                    f"neigh_modify binsize {max(reach, np.sqrt(area / len(atoms) / 20))}",
+                    *(
+                        f"neigh_modify exclude type {first + 1} {second + 1}"
+                        for first in range(count, 2 * count)
+                        for second in range(first, 2 * count)
+                        if padded
+                    ),
+                    "compute site all pe/atom",
+                    "compute virial all pressure NULL virial",
+                    # LAMMPS tallies only what its thermo output is going to ask for.
+                    "compute total all reduce sum c_site",
+                    "thermo_style custom c_total" + (" c_virial[1]" if boxed else ""),
+                    "thermo_modify norm no warn always",
+                    "run 0 post no",
+                ]
+            )
+        placed = self._lammps.numpy.extract_atom("x")[: len(atoms)]
+        self._wrap = placed - unwrapped if atoms.pbc.any() else None
 
     def evaluate(self, positions: Floats) -> tuple[Floats, Floats]:
         """Site energies and forces of the loaded atoms at these positions.
@@ -133,7 +159,43 @@ class LammpsCalculator(Calculator):
         forces = views.extract_atom("f")[:count]
         return energies, forces if self._prism is None else self._prism.vector_to_ase(forces)
 
-    def _types(self, atoms: Atoms) -> np.ndarray:
+    @contextmanager
+    def _listening(self) -> Iterator[None]:
+        """Collect warnings. LAMMPS tells them only to its log, which would slow `evaluate` down."""
+        log = scratch.folder() / f"{id(self)}.log"
+        self._lammps.command(f'log "{log}"')
+        try:
+            yield
+        except Exception as error:
+            self._loaded = None
+            # LAMMPS raises nothing narrower, so anything narrower is not from it.
+            if type(error) is not Exception:
+                raise
+            raise LammpsError(f"LAMMPS says: {_plain(str(error))}") from error
+        finally:
+            self._lammps.command("log none")
+            lines = log.read_text(errors="replace").splitlines()
+            log.unlink()
+        heard = [_plain(line) for line in lines if line.startswith("WARNING")]
+        news = [warning for warning in heard if not warning.startswith(_EXPECTED)]
+        self.warnings = list(dict.fromkeys(self.warnings + news))
+
+    def _can_move_to(self, atoms: Atoms) -> bool:
+        """Whether these are the loaded atoms, moved by less than half a period.
+
+        LAMMPS brings an atom back into the box from no further than a whole one.
+        """
+        last = self._loaded
+        if last is None or not (
+            np.array_equal(last.cell, atoms.cell)
+            and np.array_equal(last.pbc, atoms.pbc)
+            and np.array_equal(self._types(last), self._types(atoms))
+        ):
+            return False
+        periods = self._to_lammps(atoms.positions - last.positions) @ np.linalg.inv(self._edges)
+        return bool(np.isfinite(periods).all() and (abs(periods[:, atoms.pbc]) <= 0.5).all())
+
+    def _types(self, atoms: Atoms) -> Ints:
         padding = atoms.arrays.get("padding", False)
         return 1 + self.potential.kinds(atoms) + self.potential.kind_count * padding
 
@@ -142,11 +204,10 @@ class LammpsCalculator(Calculator):
 
     def _box(self, atoms: Atoms, positions: Floats) -> list[str]:
         """The cell along periodic directions; along free ones a box that grows with the atoms."""
-        cell = np.zeros((3, 3)) if self._prism is None else self._prism.cell
-        xy, xz, yz = cell[[1, 2, 2], [0, 0, 1]] * atoms.pbc[[1, 2, 2]]
+        xy, xz, yz = self._edges[[1, 2, 2], [0, 0, 1]]
         room = self.potential.cutoff + abs(xy) + abs(xz) + abs(yz)
         low = np.where(atoms.pbc, 0.0, positions.min(axis=0) - room)
-        high = np.where(atoms.pbc, cell.diagonal(), positions.max(axis=0) + room)
+        high = np.where(atoms.pbc, self._edges.diagonal(), positions.max(axis=0) + room)
         bounds = " ".join(map(str, np.column_stack([low, high]).ravel()))
         tilted = max(abs(xy), abs(xz), abs(yz)) > 0
         return [
@@ -161,7 +222,7 @@ class LammpsCalculator(Calculator):
         return full_3x3_to_voigt_6_stress(prism.tensor2_to_ase(stress))
 
 
-def _jumped(before: Atoms, after: Atoms) -> bool:
-    """Whether an atom has moved by half a period. LAMMPS wraps by no more than a whole one."""
-    moved = after.cell.scaled_positions(after.positions - before.positions)
-    return bool((abs(moved[:, after.pbc]) > 0.5).any())
+def _plain(message: str) -> str:
+    """A warning or an error of LAMMPS without its label, its link and its place in the source."""
+    first = message.strip().partition("\n")[0]
+    return re.sub(r"^(WARNING|ERROR)[^:]*: | ?For more information see.*| \(\S+:\d+\)$", "", first)

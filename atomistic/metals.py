@@ -10,7 +10,7 @@ from ase import Atoms
 from ase.data import chemical_symbols
 
 from atomistic import eam
-from atomistic.calculator import LammpsCalculator
+from atomistic.calculator import LammpsCalculator, LammpsError
 from atomistic.scratch import stored
 from solvers.arrays import Ints
 
@@ -87,7 +87,7 @@ class Metal:
             files = f'"{library}" {self.element} {files}'
         self._commands = [
             f"pair_style {self.pair_style}",
-            f"pair_coeff * * {files} {self.element} {self.element}",
+            f"pair_coeff * * {files} {self.element}",
         ]
         self.cutoff = _DIMERS[-1]
         positions = np.zeros((len(_DIMERS), 2, 3))
@@ -98,8 +98,8 @@ class Metal:
         dimers = Atoms([self.element] * (2 * len(_DIMERS)), positions.reshape(-1, 3))
         try:
             pulls = LammpsCalculator(self).get_forces(dimers)[::2, 0]
-        except Exception as error:  # LAMMPS raises nothing narrower
-            raise ValueError(f"LAMMPS says: {str(error).splitlines()[0]}") from error
+        except LammpsError as error:
+            raise ValueError(error) from error
         self.cutoff = float(_DIMERS[pulls != 0].max(initial=_DIMERS[0]) + _DIMERS[1] - _DIMERS[0])
 
 

@@ -43,6 +43,8 @@ class Quasicontinuum(Section):
     """Elements whose Zienkiewicz-Zhu indicator is above this are refined."""
     max_element: float = Field(0.3, gt=0, le=1)
     """The largest element, as a share of the specimen's height."""
+    order: Literal[1, 2] = 2
+    """2 adds quadratic terms to the interpolation in large elements; 1 is linear throughout."""
 
 
 class Continuum(Section):

@@ -1,15 +1,17 @@
 import copy
+import itertools
 
 import numpy as np
 import pytest
 from ase import Atoms
+from ase.build import bulk
 from ase.calculators.lammpslib import LAMMPSlib
 from ase.neighborlist import neighbor_list
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import assert_gradient
 
-from atomistic import LammpsCalculator, LennardJones
+from atomistic import LammpsCalculator, LennardJones, Metal
 from solvers.runtime import MPI
 
 POTENTIAL = LennardJones((1.0, 1.4), 2.48)
@@ -85,6 +87,45 @@ def test_padding_has_no_site_energy_and_a_new_tag_is_noticed():
     atoms.set_array("padding", padding)
     expected = site_energies(atoms)[~padding].sum()
     assert atoms.get_potential_energy() == pytest.approx(expected, rel=1e-12)
+
+
+def test_new_tags_are_noticed_when_the_atoms_have_moved_too():
+    calculator = LammpsCalculator(POTENTIAL)
+    for length, tags in ((1.0, [0, 0]), (1.1, [1, 1]), (1.2, [0, 1])):
+        dimer = Atoms("Ar2", [[0, 0, 0], [length, 0, 0]], tags=tags)
+        assert calculator.get_potential_energy(dimer) == pytest.approx(site_energies(dimer).sum())
+
+
+@pytest.mark.parametrize("pbc", list(itertools.product([False, True], repeat=3)))
+@pytest.mark.parametrize("repeats", [(1, 1, 10), (1, 10, 1), (10, 1, 1)])
+def test_a_cell_may_lean_far_along_its_free_directions(pbc, repeats):
+    atoms = bulk("Ar", "fcc", 1.4).repeat(repeats)
+    atoms.pbc, atoms.calc = pbc, LammpsCalculator(POTENTIAL)
+    for move in (0, 0.1, *(0.45 * atoms.cell), *(-3.2 * atoms.cell)):
+        atoms.positions += move
+        np.testing.assert_allclose(atoms.get_potential_energies(), site_energies(atoms), atol=1e-10)
+
+
+def test_a_slab_of_copper_loses_no_atoms():
+    slab = bulk("Cu") * (1, 1, 10)
+    slab.pbc, slab.calc = (True, True, False), LammpsCalculator(Metal("Cu_mishin1.eam.alloy", "Cu"))
+    assert slab.get_potential_energy() == pytest.approx(-34.5245, abs=1e-4)
+
+
+def test_warnings_are_those_of_the_present_atoms():
+    calculator = LammpsCalculator(Metal("Al_jnp.eam", "Al"))
+    for _ in range(2):
+        calculator.get_potential_energy(bulk("Al", a=2.5))
+        assert ["exceeded rhomax" in warning for warning in calculator.warnings] == [True]
+        calculator.get_potential_energy(bulk("Al", a=4.0))
+        assert calculator.warnings == []
+
+
+def test_a_style_that_cannot_be_padded_says_so():
+    atoms = bulk("Ni", cubic=True)
+    atoms.set_array("padding", np.arange(4) > 1)
+    with pytest.raises(ValueError, match="role of padding"):
+        LammpsCalculator(Metal("Ni.adp", "Ni")).get_forces(atoms)
 
 
 def test_a_deep_copy_calculates_on_its_own():
