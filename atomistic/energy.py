@@ -1,7 +1,6 @@
 """The energy of a crystal over any choice of nodes and sampling sites, shared among ranks."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy import sparse
 from atomistic import clusters
 from atomistic.calculator import LammpsCalculator
 from atomistic.crystal import Crystal
+from atomistic.discretisation import Discretisation
 from solvers import parallel
 from solvers.arrays import Floats, Ints
 from solvers.runtime import Comm, Mat, Vec
@@ -20,36 +20,6 @@ type Field = Callable[[Floats], Floats]
 #: Padding beyond the cut-off to start with, and to add when it proves too thin, in spacings.
 #: Copies lie in gently strained elements, and need less than the block.
 BLOCK_HALO, COPY_HALO, HALO_GROWTH = 0.6, 0.1, 0.5
-
-
-@dataclass(frozen=True)
-class Discretisation:
-    """Which atoms carry the unknowns, and which are summed. The same on every rank."""
-
-    #: The free atoms that have unknowns, as sorted site numbers.
-    nodes: Ints
-    #: Phi (sites, nodes).
-    interpolation: Callable[[Ints], sparse.csr_array]
-    sampled: Ints
-    weights: Floats
-    #: A rank's share of the triangles (n, 3) of sites on which the displacement is linear.
-    triangles: Callable[[Comm], Ints]
-
-
-def every_atom(crystal: Crystal) -> Discretisation:
-    """The fully resolved model."""
-    sites = np.arange(crystal.columns * crystal.rows)
-    nodes = sites[~crystal.prescribed(sites)]
-
-    def selection(wanted: Ints) -> sparse.csr_array:
-        free = np.flatnonzero(~crystal.prescribed(wanted))
-        entries = np.ones(len(free)), (free, np.searchsorted(nodes, wanted[free]))
-        return sparse.csr_array(entries, shape=(len(wanted), len(nodes)))
-
-    def triangles(comm: Comm) -> Ints:
-        return crystal.grid.smallest_triangles(sites[parallel.share(len(sites), comm)])
-
-    return Discretisation(nodes, selection, sites, np.broadcast_to(1.0, sites.shape), triangles)
 
 
 class CrystalEnergy:
@@ -71,8 +41,6 @@ class CrystalEnergy:
         self.crystal, self.discretisation, self.comm = crystal, discretisation, comm
         self._loading, self._load = loading, 0.0
         self._halos = np.array([halo, COPY_HALO])
-        #: The nodes whose unknowns this rank owns.
-        self.owned = discretisation.nodes[parallel.share(len(discretisation.nodes), comm)]
         sites, weights = discretisation.sampled, discretisation.weights
         together = clusters.in_block(crystal.grid, sites, weights)
         self._block = sites[together][parallel.share(together.sum(), comm)].copy()
@@ -110,7 +78,8 @@ class CrystalEnergy:
     def distributed(self, phi: sparse.sparray, components: int) -> Mat:
         """From this rank's rows of a Phi, the matrix that takes the unknowns to such vectors."""
         rows = sparse.kron(phi, sparse.eye_array(components, self.crystal.components), "csr")
-        return parallel.stack_rows(rows, len(self.owned) * self.crystal.components, self.comm)
+        owned = sum(map(len, self.discretisation.owned(self.comm)))
+        return parallel.stack_rows(rows, owned * self.crystal.components, self.comm)
 
     def match_gradient(self, gradient: Vec) -> None:
         """Choose the dead load so that this is the gradient at v = 0."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from atomistic.crystal import Crystal
 from atomistic.defects import merge_cores
-from atomistic.energy import CrystalEnergy, Discretisation, Field
+from atomistic.discretisation import Discretisation
+from atomistic.energy import CrystalEnergy, Field
 from atomistic.stiffness import elastic_stiffness
 from solvers import parallel
 from solvers.arrays import Floats, Ints, State
@@ -64,11 +65,15 @@ class Statics:
         self.set_load(load)
 
     def displace(self, field: Callable[[Floats, Floats], Floats]) -> None:
-        """Add `field(current x, reference y)` at the free nodes."""
-        points = self.crystal.grid.positions(self.functional.owned)
-        values = self.unknowns.array.reshape(-1, self.crystal.components)
-        x = points[:, 0] + values[:, 0] + self.load * self.loading(points)[:, 0]
-        values += field(x, points[:, 1])
+        """Add `field(current x, reference y)` at the free nodes and the midpoints of edges."""
+        nodes, edges = self.functional.discretisation.owned(self.comm)
+        grid, moved = self.crystal.grid, self.displacement_field()
+        points = grid.positions(sites := np.append(nodes, edges))
+        points[:, 0] += moved(sites)[:, 0]
+        added, ends = field(*points.T), slice(len(nodes), None)
+        chords = added[ends].reshape(len(edges), 2, added.shape[1]).mean(axis=1)
+        bulges = field(*points[ends].reshape(len(edges), 2, 2).mean(axis=1).T) - chords
+        self.unknowns.array[:] += np.concatenate([added[: len(nodes)], bulges]).ravel()
 
     def relax(self, abandon: Callable[[], bool] | None = None) -> bool:
         """Go to the nearest minimum; False if `abandon` said to stop on the way."""
@@ -82,7 +87,7 @@ class Statics:
         return self.functional.evaluate(self.unknowns, self.unknowns.duplicate())
 
     def nodal_values(self) -> Floats:
-        """All unknowns (nodes, components): the displacement on top of the loading field."""
+        """All unknowns (functions, components): the displacement on top of the loading field."""
         return parallel.whole(self.unknowns).reshape(-1, self.crystal.components)
 
     def displacement_field(self) -> Callable[[Ints], Floats]:
@@ -95,7 +100,7 @@ class Statics:
         """The present displacement of a few sites, the same ones on every rank."""
         discretisation, components = self.functional.discretisation, self.crystal.components
         phi = discretisation.interpolation(sites).tocoo()
-        mine = parallel.share(len(discretisation.nodes), self.comm)
+        mine = parallel.share(discretisation.size, self.comm)
         here = (mine.start <= phi.col) & (phi.col < mine.stop)
         values = self.unknowns.array_r.reshape(-1, components)[phi.col[here] - mine.start]
         moved = np.zeros((len(sites), components))
@@ -125,12 +130,12 @@ class Statics:
         self.functional.set_load(self.load)
         self.unknowns = self.functional.create_unknowns()
         self._previous = None
-        nodes, triangles = discretisation.nodes, discretisation.triangles(self.comm)
-        stiffness = elastic_stiffness(self.crystal, nodes, triangles, self.comm)
+        stiffness = elastic_stiffness(self.crystal, discretisation.quadrature(self.comm), self.comm)
         self.minimiser = Minimiser(
             self.functional, self.unknowns, stiffness, self.limits, self._invert
         )
-        smallest = self.crystal.grid.smallest_triangles(self.functional.owned)
+        nodes = discretisation.nodes
+        smallest = self.crystal.grid.smallest_triangles(discretisation.owned(self.comm)[0])
         self._resolved = np.searchsorted(nodes, smallest[np.isin(smallest, nodes).all(axis=1)])
         PETSc.garbage_cleanup(self.comm)
 

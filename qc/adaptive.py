@@ -8,8 +8,6 @@ import numpy as np
 from atomistic.crystal import Crystal
 from atomistic.energy import Field
 from qc.crystal import QuasiCrystal
-from qc.discretisation import discretise
-from qc.mesh import Mesh
 from qc.tree import Tree
 from solvers.arrays import Floats, State
 from solvers.minimise import Limits
@@ -33,13 +31,14 @@ class AdaptiveQuasiCrystal(QuasiCrystal):
         self,
         crystal: Crystal,
         tree: Tree,
+        order: int,
         threshold: float,
         loading: Field,
         limits: Limits,
         comm: Comm,
     ) -> None:
         self._threshold, self._initial = threshold, tree
-        super().__init__(crystal, tree, loading, limits, comm)
+        super().__init__(crystal, tree, order, loading, limits, comm)
 
     def relax(self, abandon: Callable[[], bool] | None = None) -> bool:
         fittings = lanes = 0
@@ -53,9 +52,11 @@ class AdaptiveQuasiCrystal(QuasiCrystal):
                 fittings += 1
             if tree is self.tree:
                 return True
-            before, values = self.functional.discretisation, self.nodal_values()
+            before, values = self.discretisation, self.nodal_values()
             self._remesh(tree)
-            self.unknowns.array[:] = (before.interpolation(self.functional.owned) @ values).ravel()
+            self.unknowns.array[:] = (
+                before.transfer(self.discretisation, self.comm) @ values
+            ).ravel()
         return False
 
     def snapshot(self) -> State:
@@ -78,21 +79,21 @@ class AdaptiveQuasiCrystal(QuasiCrystal):
         The indicator grows in proportion to an element's size, which says how large it may be.
         """
         mesh, grid, excess = self.mesh, self.mesh.grid, self.indicator() / self._threshold
-        flagged = grid.centres(mesh.nodes[mesh.triangles[excess > 1]])
+        flagged = grid.centres(mesh.nodes[mesh.simplices[excess > 1]])
         if not (self.tree.cell_size(flagged) > 1).any():
             return self.tree
-        cells = grid.centres(mesh.nodes[mesh.triangles])
+        cells = grid.centres(mesh.nodes[mesh.simplices])
         size = self.tree.cell_size(cells)
-        allowed = (AIM * size / np.maximum(excess, 1e-6)).clip(1)
+        degree = 1 + self.discretisation.space.quadratic
+        allowed = (size * (AIM / np.maximum(excess, 1e-6)) ** (1 / degree)).clip(1)
         tree = self._initial if coarsen else self.tree
-        slipped = np.unique(mesh.nodes[mesh.triangles[self.slipped()]])
+        slipped = np.unique(mesh.nodes[mesh.simplices[self.slipped()]])
         around_slip = np.setdiff1d(grid.neighbours(slipped, self.crystal.potential.cutoff), -1)
         sizes = np.concatenate([allowed, np.ones(len(around_slip))])
         return tree.refined(np.concatenate([cells, around_slip]), sizes.astype(np.int64))
 
     def _remesh(self, tree: Tree) -> None:
-        self.tree, self.mesh = tree, Mesh(tree.grid, tree.repatoms())
-        self._discretise(discretise(self.crystal, self.mesh))
+        self._discretise(self._mesh(self.crystal, tree))
 
 
 def headings(tree: Tree, cores: Floats, burgers: Floats) -> tuple[Floats, Floats]:

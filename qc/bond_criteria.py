@@ -108,7 +108,7 @@ def _refined(qc: ExtendedQC, tree: MirrorTree, sites: Ints) -> MirrorTree:
     mesh = qc.mesh
     sites = np.setdiff1d(sites, mesh.nodes)
     triangles = mesh.locate(sites)
-    large = mesh.areas[triangles] > LARGEST_AREA
+    large = mesh.volumes[triangles] > LARGEST_AREA
     tree = tree.refined(sites[large], qc.tree.cell_size(sites[large]) - 1)
     within = mesh.spans(np.unique(triangles[~large]), edges=True).sites(mesh.grid)[0]
     return tree.refined(_with_margin(qc, np.setdiff1d(within, mesh.nodes)))

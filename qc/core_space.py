@@ -16,8 +16,10 @@ import numpy as np
 from atomistic.energy import CrystalEnergy
 from atomistic.statics import Statics
 from atomistic.stiffness import elastic_stiffness
-from qc.discretisation import discretise
+from qc.discretisation import Interpolated
+from qc.interpolation import Space
 from qc.mesh import Mesh
+from qc.summation import Sampling
 from qc.tree import Tree
 from solvers.arrays import Floats, Ints
 from solvers.grid import Grid
@@ -57,19 +59,19 @@ class CoreSpace:
         atoms = _rectangles(grid, centres, REACH)
         shells = np.column_stack([atoms, grid.first_shell(atoms)])
         atoms = atoms[np.isin(shells, mesh.nodes).all(axis=1)]
-        space = discretise(crystal, mesh, (atoms, np.ones(len(atoms))))
+        space = Interpolated(crystal, Space(mesh, 1), Sampling(atoms, np.ones(len(atoms))))
         self._windows = CrystalEnergy(crystal, space, model.loading, comm, HALO)
         self._model, self._correction = model, self._windows.create_unknowns()
         self._placement = self._windows.placement(model.functional)
-        phi = space.interpolation(model.functional.owned)
+        phi = space.transfer(model.functional.discretisation, comm)
         self._prolongation = self._windows.distributed(phi, crystal.components)
 
-        triangles = space.triangles(comm)
-        outside = 1 - np.isin(triangles, atoms).mean(axis=1)
+        points = space.quadrature(comm)
+        outside = points.weights * (1 - np.isin(points.simplices, atoms).mean(axis=1))
         energy = _Embedded(
-            self._windows, elastic_stiffness(crystal, space.nodes, triangles, comm, outside)
+            self._windows, elastic_stiffness(crystal, points._replace(weights=outside), comm)
         )
-        stiffness = elastic_stiffness(crystal, space.nodes, triangles, comm)
+        stiffness = elastic_stiffness(crystal, points, comm)
         self._minimiser = Minimiser(
             energy, self._correction, stiffness, model.limits, replicated_cholesky
         )

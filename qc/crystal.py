@@ -1,10 +1,14 @@
 """The Quasicontinuum of a crystal on a fixed mesh."""
 
+import numpy as np
+
 from atomistic.crystal import Crystal
-from atomistic.energy import Discretisation, Field
-from qc.discretisation import discretise
+from atomistic.discretisation import Discretisation
+from atomistic.energy import Field
+from qc.discretisation import Interpolated
 from qc.ghosts import AffineForces
 from qc.indicator import slipped, zienkiewicz_zhu
+from qc.interpolation import Space
 from qc.mesh import Mesh
 from qc.tree import Tree
 from qc.two_level import TwoLevelStatics
@@ -26,16 +30,17 @@ class QuasiCrystal(TwoLevelStatics):
     tree: Tree
 
     def __init__(
-        self, crystal: Crystal, tree: Tree, loading: Field, limits: Limits, comm: Comm
+        self, crystal: Crystal, tree: Tree, order: int, loading: Field, limits: Limits, comm: Comm
     ) -> None:
-        self.tree, self.mesh = tree, Mesh(crystal.grid, tree.repatoms())
+        self.order = order
         self._affine_forces = AffineForces(crystal, loading) if crystal.loaded_affinely else None
-        discretisation = discretise(crystal, self.mesh)
-        super().__init__(crystal, discretisation, tree.unrefined(), loading, limits, comm)
+        super().__init__(
+            crystal, self._mesh(crystal, tree), tree.unrefined(), loading, limits, comm
+        )
 
     @property
     def dofs(self) -> int:
-        return self.crystal.components * len(self.mesh.nodes)
+        return self.crystal.components * self.discretisation.space.size
 
     def set_load(self, load: float) -> None:
         super().set_load(load)
@@ -43,33 +48,43 @@ class QuasiCrystal(TwoLevelStatics):
             self.functional.match_gradient(self._exact_gradient(load))
 
     def indicator(self) -> Floats:
-        """The ZZ indicator of each triangle."""
-        return zienkiewicz_zhu(self.mesh, self._at_repatoms(), self._phases, self._ragged)
+        """The ZZ indicator of each simplex."""
+        gradients = self._gradients()
+        left_out = self._ragged | slipped(self.mesh, gradients)
+        return zienkiewicz_zhu(self.discretisation.space, gradients, self._phases, left_out)
 
     def energy_error(self, errors: Floats) -> float:
-        """The share of the elastic energy that these errors in each triangle's strain make."""
-        mesh, slopes = self.mesh, self.mesh.gradients(self._at_repatoms(self.load))
-        squares = (slopes**2).sum(axis=(1, 2)) * ~slipped(mesh, slopes)
-        energy = max(float(mesh.areas @ squares), mesh.areas.sum() * LEAST_STRAIN**2)
-        return float(mesh.areas @ errors**2 / energy)
+        """The share of the elastic energy that these errors in each simplex's strain make."""
+        mesh, gradients = self.mesh, self._gradients(self.load)
+        squares = (gradients.mean(axis=1) ** 2).sum(axis=(1, 2)) * ~slipped(mesh, gradients)
+        energy = max(float(mesh.volumes @ squares), mesh.volumes.sum() * LEAST_STRAIN**2)
+        return float(mesh.volumes @ errors**2 / energy)
 
     def slipped(self) -> Mask:
-        """Which triangles a dislocation has passed through."""
-        return slipped(self.mesh, self.mesh.gradients(self._at_repatoms()))
+        """Which simplices a dislocation has passed through."""
+        return slipped(self.mesh, self._gradients())
 
-    def _at_repatoms(self, load: float = 0.0) -> Floats:
-        """The unknowns at all repatoms, on top of the loading field times `load`."""
-        values = load * self.loading(self.mesh.grid.positions(self.mesh.nodes))
-        values[~self.crystal.prescribed(self.mesh.nodes)] += self.nodal_values()
-        return values
+    def _gradients(self, load: float = 0.0) -> Floats:
+        """Those of the unknowns' field, on top of the loading field times `load` at the nodes."""
+        mesh, space = self.mesh, self.discretisation.space
+        values = np.zeros((space.size, self.crystal.components))
+        values[self.discretisation.free] = self.nodal_values()
+        if load:
+            values[: len(mesh.nodes)] += load * self.loading(mesh.grid.positions(mesh.nodes))
+        return space.gradients(values)
+
+    def _mesh(self, crystal: Crystal, tree: Tree) -> Interpolated:
+        self.tree, self.mesh = tree, Mesh(crystal.grid, tree.repatoms())
+        self.discretisation = Interpolated(crystal, Space(self.mesh, self.order))
+        return self.discretisation
 
     def _discretise(self, discretisation: Discretisation) -> None:
         super()._discretise(discretisation)
         mesh = self.mesh
-        self._phases = self.crystal.phases(mesh.grid.centres(mesh.nodes[mesh.triangles]))
+        self._phases = self.crystal.phases(mesh.grid.centres(mesh.nodes[mesh.simplices]))
         # The prescribed atoms end in a zigzag, whose strain does not fall as elements shrink.
-        held = self.crystal.prescribed(mesh.nodes)[mesh.triangles].any(axis=1)
-        self._ragged = held & (mesh.areas <= 2)
+        held = self.crystal.prescribed(mesh.nodes)[mesh.simplices].any(axis=1)
+        self._ragged = held & (mesh.volumes <= 2)
         if self._affine_forces:
             self._exact_gradient = self._affine_forces.projected(self.functional)
         else:

@@ -23,12 +23,12 @@ def cut_rule(mesh: Mesh, reach: float, borders: Ints, piece: Callable[[Ints], In
     neighbour with another label.
     """
     grid = mesh.grid
-    cut = np.zeros(len(mesh.triangles), dtype=bool)
+    cut = np.zeros(len(mesh.simplices), dtype=bool)
     cut[mesh.locate(borders)] = True
     sites, weights = mirror_rule(mesh, reach, cut)
 
     holder = mesh.locate(sites)
-    inner = np.flatnonzero(cut[holder] & (mesh.areas[holder] > 2) & ~np.isin(sites, borders))
+    inner = np.flatnonzero(cut[holder] & (mesh.volumes[holder] > 2) & ~np.isin(sites, borders))
     neighbours = grid.coordinates(sites[inner])[:, None] + grid.offsets(reach)
     inner = inner[(mesh.barycentric(neighbours, holder[inner, None]) >= 0).all(axis=(1, 2))]
     groups = piece(sites[inner]) * len(cut) + holder[inner]

@@ -6,12 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from atomistic.crystal import Crystal
-from atomistic.energy import Discretisation
-from qc.mesh import Mesh
-from qc.summation import central_rule
+from atomistic.discretisation import Discretisation, Quadrature
+from qc.interpolation import Space
+from qc.quadrature import gauss_points
+from qc.summation import Sampling, summation_rule
 from qc.tree import Tree
 from solvers import parallel
-from solvers.arrays import Floats, Ints
+from solvers.arrays import Ints
 from solvers.runtime import Comm
 
 
@@ -35,17 +36,45 @@ def coarsest_tree(crystal: Crystal, size: float) -> Tree:
     return Tree.coarsest(grid, across, lines(middle_row, free_rows, []), side)
 
 
-def discretise(
-    crystal: Crystal, mesh: Mesh, sampling: tuple[Ints, Floats] | None = None
-) -> Discretisation:
-    """Interpolation from the free repatoms, and by default the central summation rule."""
-    free = np.flatnonzero(~crystal.prescribed(mesh.nodes))
+class Interpolated(Discretisation):
+    """The functions of a space that the boundary does not hold. By default, its summation rule."""
 
-    def interpolation(sites: Ints) -> sparse.csr_array:
-        return mesh.interpolation(sites)[:, free]
+    def __init__(self, crystal: Crystal, space: Space, sampling: Sampling | None = None) -> None:
+        self.space, mesh = space, space.mesh
+        held = crystal.prescribed(mesh.nodes)
+        held_edges = held[space.edges].all(axis=1)
+        #: Which functions of the space have unknowns.
+        self.free = np.flatnonzero(~np.append(held, held_edges))
+        self.nodes, self.edges = mesh.nodes[~held], mesh.nodes[space.edges[~held_edges]]
+        self.sampled, self.weights = sampling or summation_rule(
+            space, crystal.potential.cutoff, crystal.zones
+        )
 
-    def triangles(comm: Comm) -> Ints:
-        return mesh.nodes[mesh.triangles[parallel.share(len(mesh.triangles), comm)]]
+    def interpolation(self, sites: Ints) -> sparse.csr_array:
+        return self.space.interpolation(sites)[:, self.free]
 
-    sampling = sampling or central_rule(mesh, crystal.potential.cutoff, crystal.zones)
-    return Discretisation(mesh.nodes[free], interpolation, *sampling, triangles)
+    def transfer(self, target: Discretisation, comm: Comm) -> sparse.csr_array:
+        """This rank's rows of the matrix that takes our unknowns to those of `target`."""
+        return self.space.transfer(*target.owned(comm))[:, self.free]
+
+    def quadrature(self, comm: Comm) -> Quadrature:
+        """The centroid of a linear simplex, and the Gauss points of any other."""
+        space, mesh = self.space, self.space.mesh
+        mine = np.arange(len(mesh.simplices))[parallel.share(len(mesh.simplices), comm)]
+        gauss = gauss_points(mesh.simplices.shape[1] - 1)
+        holders, slopes, weights = [], [], []
+        for points, simplices in (
+            (gauss.mean(axis=0, keepdims=True), mine[~space.curved[mine]]),
+            (gauss, mine[space.curved[mine]]),
+        ):
+            holders.append(np.repeat(simplices, len(points)))
+            weights.append(mesh.volumes[holders[-1]] / len(points))
+            found = space.shape_gradients(points, simplices)
+            slopes.append(found.reshape(-1, *found.shape[2:]))
+        holder = np.concatenate(holders)
+        by_axis = np.moveaxis(np.concatenate(slopes), -1, 0)
+        return Quadrature(
+            mesh.nodes[mesh.simplices[holder]],
+            np.concatenate(weights),
+            [space.matrix(values, holder)[:, self.free] for values in by_axis],
+        )

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg, sparse
 
+from qc.interpolation import Space
 from qc.mesh import Mesh
 from solvers.arrays import Floats, Ints, Mask
 
@@ -27,17 +28,17 @@ class EnrichedMesh:
     """
 
     def __init__(self, mesh: Mesh, side: Callable[[Ints], Mask], faces: Ints, probes: Ints) -> None:
-        self.mesh, self._side = mesh, side
-        self.enriched = np.unique(mesh.interpolation(faces).indices)
+        self.mesh, self._space, self._side = mesh, Space(mesh, 1), side
+        self.enriched = np.unique(self._space.interpolation(faces).indices)
         self._probes = probes[:0]
         if len(self.enriched):
-            jumps = self._jumps(probes, mesh.interpolation(probes))
+            jumps = self._jumps(probes, self._space.interpolation(probes))
             self._probes = probes[np.diff(jumps.indptr) > 0]
             self.enriched = self.enriched[_independent_columns(jumps)]
 
     def interpolation(self, sites: Ints) -> sparse.csr_array:
         """Phi (sites, nodes + enriched nodes)."""
-        shape = self.mesh.interpolation(sites)
+        shape = self._space.interpolation(sites)
         if not len(self.enriched):
             return shape
         return sparse.hstack([shape, self._jumps(sites, shape)], format="csr")
@@ -47,7 +48,7 @@ class EnrichedMesh:
         nodal = field(self.mesh.nodes)
         if not len(self.enriched):
             return nodal
-        shape = self.mesh.interpolation(self._probes)
+        shape = self._space.interpolation(self._probes)
         jumps = self._jumps(self._probes, shape)
         misfit = field(self._probes) - shape @ nodal
         return np.vstack([nodal, np.linalg.solve((jumps.T @ jumps).toarray(), jumps.T @ misfit)])

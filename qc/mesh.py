@@ -1,10 +1,9 @@
-"""A triangulation whose nodes are sites, and the interpolation over it."""
+"""A mesh of simplices whose nodes are sites, and which simplex holds a site."""
 
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.spatial import Delaunay
 
 from solvers.arrays import Floats, Ints, distinct
@@ -62,11 +61,11 @@ class Mesh:
         first, second, third = np.moveaxis(coordinates[triangles], 1, 0)
         doubled_area = cross(second - first, third - first)
         #: Rows of three indices of `nodes`, anticlockwise.
-        self.triangles = triangles[doubled_area > 0]
+        self.simplices = triangles[doubled_area > 0]
         #: The whole-number coordinates (triangles, 3, 2) of their corners.
-        self.corners = coordinates[self.triangles]
+        self.corners = coordinates[self.simplices]
         #: In sites. A fully resolved triangle has 1/2.
-        self.areas = doubled_area[doubled_area > 0] / (2 * grid.period)
+        self.volumes = doubled_area[doubled_area > 0] / (2 * grid.period)
         #: Which triangles span more than `TALL` rows.
         self.tall = np.ptp(self.corners[..., 1], axis=1) > TALL
 
@@ -95,9 +94,9 @@ class Mesh:
     @cached_property
     def _lookup(self) -> "_Lookup":
         """For the nodes, and the sites of all triangles but the tall ones."""
-        spans = self.spans(np.flatnonzero((self.areas > 0.5) & ~self.tall), edges=True)
+        spans = self.spans(np.flatnonzero((self.volumes > 0.5) & ~self.tall), edges=True)
         holder = np.empty(len(self.nodes), dtype=np.int64)
-        holder[self.triangles] = np.arange(len(self.triangles))[:, None]
+        holder[self.simplices] = np.arange(len(self.simplices))[:, None]
         column, row = self.grid.indices(self.nodes)
         nodes = Spans(holder, row, column, column)
         return _Lookup(self.grid, Spans(*map(np.concatenate, zip(spans, nodes, strict=True))))
@@ -119,29 +118,56 @@ class Mesh:
         owner, index = expand(first, stop - 1)
         return _Lookup(self.grid, self._spans(tall[met][owner], rows[index], edges=True))(sites)
 
-    def barycentric(self, coordinates: np.ndarray, triangles: Ints) -> Floats:
-        """The three shape functions (..., 3) of each triangle at whole-number coordinates."""
-        arms = self.corners[triangles] - coordinates[..., None, :]
-        opposite = cross(np.roll(arms, -1, axis=-2), np.roll(arms, -2, axis=-2))
-        return opposite / opposite.sum(axis=-1, keepdims=True)
-
-    def interpolation(self, sites: Ints) -> sparse.csr_array:
-        """Phi (sites, nodes) of u = Phi u_rep. Rows of sites outside the mesh are empty."""
-        triangles = self.locate(sites)
-        inside = np.flatnonzero(triangles >= 0)
-        shape = self.barycentric(self.grid.coordinates(sites[inside]), triangles[inside])
-        where = np.repeat(inside, 3), self.triangles[triangles[inside]].ravel()
-        matrix = sparse.csr_array((shape.ravel(), where), shape=(len(sites), len(self.nodes)))
-        matrix.eliminate_zeros()
-        return matrix
-
-    def gradients(self, values: Floats) -> Floats:
-        """The gradient (triangles, components, 2) of nodal values (nodes, components)."""
-        return values[self.triangles].transpose(0, 2, 1) @ self._slopes
+    def walk(self, start: Ints, coordinates: Floats) -> Ints:
+        """The simplices that hold points (n, d), found face by face from the simplices `start`."""
+        found, walking = start.copy(), np.flatnonzero(start >= 0)
+        while len(walking):
+            shape = self.barycentric(coordinates[walking], found[walking])
+            outside = shape.min(axis=1) < 0
+            if not outside.any():
+                break
+            walking = walking[outside]
+            beyond = self._across_faces[found[walking], shape[outside].argmin(axis=1)]
+            walking = walking[beyond >= 0]
+            found[walking] = beyond[beyond >= 0]
+        return found
 
     @cached_property
-    def _slopes(self) -> Floats:
-        return self.grid.shape_gradients(self.nodes[self.triangles])[1]
+    def _across_faces(self) -> Ints:
+        """The neighbour opposite each corner of each simplex; -1 on the outline."""
+        corners = self.simplices.shape[1]
+        others = np.array([np.delete(np.arange(corners), corner) for corner in range(corners)])
+        faces = np.sort(self.simplices[:, others], axis=-1).reshape(-1, corners - 1)
+        order = np.lexsort(faces.T)
+        twins = np.flatnonzero((faces[order[1:]] == faces[order[:-1]]).all(axis=1))
+        first, second = order[twins], order[twins + 1]
+        across = np.full(len(faces), -1)
+        across[first], across[second] = second // corners, first // corners
+        return across.reshape(-1, corners)
+
+    def barycentric(self, coordinates: np.ndarray, simplices: Ints) -> Floats:
+        """lambda (..., d + 1) in each simplex, at points (..., d) in whole-number coordinates.
+
+        Whole numbers up to the last division, so that it is exactly 0 on the opposite face.
+        """
+        normals, determinants = self._cofactors
+        arms = coordinates - self.corners[simplices, 0]
+        scaled = np.matvec(normals[simplices], arms)
+        scaled[..., 0] += determinants[simplices]
+        return scaled / determinants[simplices][..., None]
+
+    @cached_property
+    def slopes(self) -> Floats:
+        """grad lambda (simplices, d + 1, d), per unit of length."""
+        normals, determinants = self._cofactors
+        return normals / (determinants[:, None, None] * self.grid.unit)
+
+    @cached_property
+    def _cofactors(self) -> tuple[Floats, Floats]:
+        """The determinant of each simplex's edge vectors, after grad lambda times it."""
+        first, second, third = np.moveaxis(self.corners.astype(float), 1, 0)
+        opposite = np.stack([third - second, first - third, second - first], axis=1)
+        return opposite[..., ::-1] * (-1, 1), cross(second - first, third - first)
 
 
 class _Lookup:

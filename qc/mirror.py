@@ -9,8 +9,9 @@ from typing import Self
 import numpy as np
 from scipy.spatial import Delaunay
 
+from qc.interpolation import Space
 from qc.mesh import Mesh
-from qc.summation import Sampling, central_rule
+from qc.summation import Sampling, summation_rule
 from qc.tree import Tree
 from solvers.arrays import Ints, Mask
 from solvers.grid import Grid
@@ -60,8 +61,8 @@ def mirror_rule(mesh: Mesh, reach: float, exact: Mask) -> Sampling:
     grid = mesh.grid
     images = mirrored(grid, mesh.nodes)
     nodes = np.sort(images)
-    image = Mesh(grid, nodes, np.searchsorted(nodes, images)[mesh.triangles[:, ::-1]])
-    first, second = central_rule(mesh, reach, exact=exact), central_rule(image, reach, exact=exact)
+    image = Mesh(grid, nodes, np.searchsorted(nodes, images)[mesh.simplices[:, ::-1]])
+    first, second = (summation_rule(Space(m, 1), reach, exact=exact) for m in (mesh, image))
     both = np.concatenate([first.sites, mirrored(grid, second.sites)])
     sites, index = np.unique(both, return_inverse=True)
     return Sampling(sites, np.bincount(index, np.concatenate([first.weights, second.weights]) / 2))

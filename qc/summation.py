@@ -1,11 +1,16 @@
-"""The central summation rule: a few weighted sites stand for the energy of all.
+"""The summation rule: a few weighted sites stand for the energy of all.
 
     sum over all sites of v  ~  sum over sampling sites of w v
 
-Repatoms, and all sites of triangles too small to hold a neighbourhood, stand for themselves. A
-larger triangle has one sampling site, which stands for its interior and its share of its edges.
-Sites on the mesh's outline or beyond it have fewer neighbours, so they are summed apart: one
-stands for each line of them between two nodes. The weights add up to the sites of each zone.
+1. Repatoms, and all sites of simplices too small to hold a neighbourhood, stand for themselves.
+2. A larger simplex stands for its interior and its share of its edges: see `qc.counting`.
+3. Under linear interpolation its strain is uniform, and its most central site takes that whole
+   weight. This is the central rule of Beex, Peerlings and Geers (2014). Under quadratic
+   interpolation the d + 1 sites nearest its Gauss points share the weight.
+4. Sites on the mesh's outline or beyond it have fewer neighbours, so they are summed apart, along
+   each line of them between two nodes.
+
+The weights add up to the sites of each zone.
 """
 
 from collections.abc import Sequence
@@ -13,153 +18,105 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qc.mesh import Mesh, Spans
-from solvers.arrays import Floats, Ints, Mask
+from qc.counting import Census, Outline, count, incentres
+from qc.interpolation import Space
+from qc.mesh import Mesh
+from qc.quadrature import gauss_points, shares
+from solvers.arrays import Floats, Ints, Mask, distinct
 
-#: How many sites around a triangle's incentre compete to be its sampling site.
+#: How many sites around a simplex's incentre compete to be its central site.
 CANDIDATES = 6
-#: However far a potential reaches, a triangle of more sites than this gets a sampling site.
+#: However far a potential reaches, a simplex of more sites than this is sampled.
 LARGEST_EXACT = 18
+#: Gauss sites do not represent a simplex if one of them would get less than this share of it.
+LEAST_SHARE = 0.1
 
 
 class Sampling(NamedTuple):
-    """Sorted site numbers, and how many sites each stands for."""
+    """Site numbers, and how many sites each stands for."""
 
     sites: Ints
     weights: Floats
 
 
-def central_rule(
-    mesh: Mesh, reach: float, zones: Sequence[int] = (), exact: Mask | None = None
+def summation_rule(
+    space: Space, reach: float, zones: Sequence[int] = (), exact: Mask | None = None
 ) -> Sampling:
-    """The sampling sites of a mesh whose sites feel each other within `reach`.
+    """The sorted sampling sites of a space whose sites feel each other within `reach`.
 
     `zones` lists the columns at which another material starts; no site stands for one of
-    another zone. Triangles marked `exact` are sampled site by site whatever their size.
+    another zone. Simplices marked `exact` are summed site by site whatever their size.
     """
-    offsets = mesh.grid.offsets(reach)
-    small = mesh.areas <= min(len(offsets), LARGEST_EXACT)
+    mesh = space.mesh
+    offsets, starts = mesh.grid.offsets(reach), np.array([0, *zones, mesh.grid.columns])
+    small = mesh.volumes <= min(len(offsets), LARGEST_EXACT)
     if exact is not None:
         small |= exact
-    within_small = mesh.spans(np.flatnonzero(small & (mesh.areas > 0.5)), edges=True)
-    singles = np.union1d(mesh.nodes, within_small.sites(mesh.grid)[0])
-    starts = np.array([0, *zones, mesh.grid.columns])
-    plain = _plain(mesh, small, starts)
-    parts = [
-        Sampling(singles, np.ones(len(singles))),
-        _centres(mesh, np.flatnonzero(~small & ~plain), singles, starts, offsets),
-        # By Pick's theorem, the interior and half of the edges' sites are the area less one half.
-        Sampling(_at_incentres(mesh, plain), mesh.areas[plain] - 0.5),
-        _rim(mesh, singles, starts),
-    ]
+    if space.order == 2:
+        small[~small] = _too_thin_for_gauss_sites(mesh, np.flatnonzero(~small))
+    within_small = mesh.spans(np.flatnonzero(small & (mesh.volumes > 0.5)), edges=True)
+    singles = distinct(np.append(mesh.nodes, within_small.sites(mesh.grid)[0]))
+    census = count(mesh, small, singles, starts)
+    parts = [Sampling(singles, np.ones(len(singles))), _rim(mesh, singles, starts, space.order)]
+    if space.order == 2:
+        spread, done = _gauss_sites(mesh, census, starts)
+        parts.append(spread)
+        census = census.of_groups(~done)
+    parts.append(_central_sites(mesh, census, offsets))
     sites, index = np.unique(np.concatenate([part.sites for part in parts]), return_inverse=True)
     return Sampling(sites, np.bincount(index, np.concatenate([part.weights for part in parts])))
 
 
-def _outline(mesh: Mesh) -> tuple[int, int, int, int]:
-    """The first and last column, and the first and last row, of the nodes."""
-    i, j = mesh.grid.indices(mesh.nodes)
-    return int(i.min()), int(i.max()), int(j.min()), int(j.max())
-
-
-def _plain(mesh: Mesh, small: Mask, starts: Ints) -> Mask:
-    """Tall triangles that need no counting: no slivers, and clear of all that is summed apart."""
-    left, right, bottom, top = _outline(mesh)
-    i, j = mesh.grid.indices(mesh.nodes[mesh.triangles])
-    low, high = i.min(axis=1), i.max(axis=1)
-    one_zone = np.searchsorted(starts, low - 1) == np.searchsorted(starts, high + 1, "right")
-    inside = (
-        (left < low - 1) & (high + 1 < right) & (bottom < j.min(axis=1)) & (j.max(axis=1) < top)
-    )
-    stout = mesh.areas > 2 * (high - low + np.ptp(j, axis=1))
-    near_small = np.isin(mesh.triangles, mesh.triangles[small]).any(axis=1)
-    return mesh.tall & one_zone & inside & stout & ~near_small
-
-
-def _at_incentres(mesh: Mesh, triangles: Mask) -> Ints:
-    return mesh.grid.nearest(mesh.grid.origin + _incentres(mesh)[triangles] * mesh.grid.unit)
-
-
-def _centres(mesh: Mesh, large: Ints, singles: Ints, starts: Ints, offsets: Ints) -> Sampling:
-    """One site for each large triangle and zone."""
-    grid = mesh.grid
-    left, right, bottom, top = _outline(mesh)
-    closed, interior = mesh.spans(large, edges=True), mesh.spans(large, edges=False)
-    incentres = _incentres(mesh)
-
-    def zone(columns: np.ndarray) -> Ints:
-        return np.searchsorted(starts, columns, "right") - 1
-
-    # A site on an edge is shared by the triangles on either side, or by the one of its zone.
-    hollow = interior.first > interior.last
-    before = closed._replace(last=np.where(hollow, closed.last, interior.first - 1))
-    after = closed._replace(first=interior.last + 1).where(~hollow)
-    sites, triangles = Spans(*map(np.concatenate, zip(before, after, strict=True))).sites(grid)
-    i, j = grid.indices(sites)
-    counted = ~np.isin(sites, singles) & (left < i) & (i < right) & (bottom < j) & (j < top)
-    sites, triangles, i = sites[counted], triangles[counted], i[counted]
-    at_home = zone(i) == zone(incentres[triangles, 0] / grid.period)
-    _, index = np.unique(sites, return_inverse=True)
-    beside_plain = np.bincount(index)[index] == 1
-    claim = at_home | (np.bincount(index, at_home)[index] == 0)
-    holders = np.bincount(index, claim)[index] + beside_plain
-    members = [(sites[claim], triangles[claim], 1 / holders[claim])]
-
-    # An interior span is counted, and offers only its site nearest to the incentre.
-    for low, high in zip(starts[:-1].clip(left + 1), starts[1:].clip(None, right) - 1, strict=True):
-        spans = interior._replace(
-            first=interior.first.clip(low), last=interior.last.clip(None, high)
-        )
-        spans = spans.where(spans.first <= spans.last)
-        central = (incentres[spans.triangle, 0] - grid.stagger(spans.row)) / grid.period
-        column = np.rint(central).astype(np.int64).clip(spans.first, spans.last)
-        members.append(
-            (grid.number(column, spans.row), spans.triangle, spans.last - spans.first + 1)
-        )
-
-    sites, triangles, counts = map(np.concatenate, zip(*members, strict=True))
-    _, group = np.unique(triangles * len(starts) + zone(sites % grid.columns), return_inverse=True)
-    coordinates = grid.coordinates(sites)
-    distance = np.linalg.norm((coordinates - incentres[triangles]) * grid.unit, axis=1)
+def _central_sites(mesh: Mesh, census: Census, offsets: Ints) -> Sampling:
+    """Of each group, the site with most neighbours in its simplex, then nearest the incentre."""
+    grid, group = mesh.grid, census.candidate_groups
+    coordinates, simplices = grid.coordinates(census.candidates), census.simplices[group]
+    distance = np.linalg.norm((coordinates - incentres(mesh, simplices)) * grid.unit, axis=1)
     near = _leading(group, np.lexsort((distance, group)), CANDIDATES)
     neighbours = coordinates[near, None] + offsets
-    inside = (mesh.barycentric(neighbours, triangles[near, None]) >= 0).all(axis=-1).sum(axis=1)
+    inside = (mesh.barycentric(neighbours, simplices[near, None]) >= 0).all(axis=-1).sum(axis=1)
     best = _leading(group, near[np.lexsort((distance[near], -inside, group[near]))], 1)
-    return Sampling(sites[best], np.bincount(group, counts))
+    return Sampling(census.candidates[best], census.counts)
 
 
-def _leading(group: Ints, order: Ints, count: int) -> Ints:
-    """The first `count` entries of each group, in an order that sorts the groups."""
-    sorted_groups = group[order]
-    return order[np.arange(len(order)) - np.searchsorted(sorted_groups, sorted_groups) < count]
+def _gauss_sites(mesh: Mesh, census: Census, starts: Ints) -> tuple[Sampling, Mask]:
+    """d + 1 sites for each group that fills its simplex, and which groups those are.
 
-
-def _incentres(mesh: Mesh) -> Floats:
-    """In whole-number coordinates: the corners, weighted by the length of the opposite side."""
-    opposite = np.roll(mesh.corners, -1, axis=1) - np.roll(mesh.corners, -2, axis=1)
-    lengths = np.linalg.norm(opposite * mesh.grid.unit, axis=2, keepdims=True)
-    return (lengths * mesh.corners).sum(axis=1) / lengths.sum(axis=1)
-
-
-def _rim(mesh: Mesh, singles: Ints, starts: Ints) -> Sampling:
-    """The middle site of each line of alike sites that runs along the outline between nodes."""
+    The others are a few sites of another zone along an edge.
+    """
     grid = mesh.grid
-    left, right, bottom, top = _outline(mesh)
-    node_i, node_j = grid.indices(mesh.nodes)
-    columns, inner_rows = np.arange(grid.columns), np.arange(bottom + 1, top)
-    lines = []  # each as its sites, and the run between two nodes that each site is in
-    for row in np.r_[: bottom + 1, top : grid.rows]:
-        on_outline = node_i[node_j == row.clip(bottom, top)]
-        breaks = np.unique(np.r_[on_outline, starts, :left, right : grid.columns])
-        lines.append((grid.number(columns, row), np.searchsorted(breaks, columns, "right")))
-    for column in np.r_[: left + 1, right : grid.columns]:
-        breaks = node_j[node_i == column.clip(left, right)]
-        for rows in (inner_rows[first :: grid.period] for first in range(grid.period)):
-            lines.append((grid.number(column, rows), np.searchsorted(breaks, rows, "right")))
-    sites, weights = [], []
-    for line, run in lines:
-        unsampled = ~np.isin(line, singles)
-        _, first, counts = np.unique(run[unsampled], return_index=True, return_counts=True)
-        sites.append(line[unsampled][first + counts // 2])
-        weights.append(counts)
-    return Sampling(np.concatenate(sites), np.concatenate(weights).astype(float))
+    sites = _nearest_gauss_points(mesh, census.simplices)
+    found = shares(grid.coordinates(sites), census.centroids)
+    zones = np.searchsorted(starts, grid.indices(sites)[0], "right") - 1
+    done = (zones == census.zones[:, None]).all(axis=1)
+    # Where the counted sites lean far to one side, equal shares are safer than tiny ones.
+    found[~(found >= LEAST_SHARE).all(axis=1)] = 1 / sites.shape[1]
+    return Sampling(sites[done].ravel(), (census.counts[:, None] * found)[done].ravel()), done
+
+
+def _nearest_gauss_points(mesh: Mesh, simplices: Ints) -> Ints:
+    grid, corners = mesh.grid, mesh.corners[simplices]
+    return grid.nearest(grid.origin + gauss_points(corners.shape[2]) @ corners * grid.unit)
+
+
+def _too_thin_for_gauss_sites(mesh: Mesh, simplices: Ints) -> Mask:
+    """Whether rounding to sites takes a Gauss point out of the interior, or flattens the set."""
+    points = mesh.grid.coordinates(_nearest_gauss_points(mesh, simplices))
+    inside = (mesh.barycentric(points, simplices[:, None]) > 0).all(axis=(1, 2))
+    return ~(inside & (shares(points, mesh.corners[simplices].mean(axis=1)) > 0).all(axis=1))
+
+
+def _leading(group: Ints, order: Ints, most: int) -> Ints:
+    """The first `most` entries of each group, in an order that sorts the groups."""
+    sorted_groups = group[order]
+    return order[np.arange(len(order)) - np.searchsorted(sorted_groups, sorted_groups) < most]
+
+
+def _rim(mesh: Mesh, singles: Ints, starts: Ints, order: int) -> Sampling:
+    """For each run of alike sites along the outline, those at its `order` Gauss points."""
+    sites, runs = Outline.of(mesh).runs(mesh, starts)
+    unsampled = ~np.isin(sites, singles)
+    _, first, counts = np.unique(runs[unsampled], return_index=True, return_counts=True)
+    along = (np.polynomial.legendre.leggauss(order)[0] + 1) / 2
+    chosen = first[:, None] + (counts[:, None] * along).astype(np.int64)
+    return Sampling(sites[unsampled][chosen.ravel()], np.repeat(counts / order, order))

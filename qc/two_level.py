@@ -12,7 +12,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from atomistic.crystal import Crystal
-from atomistic.energy import Discretisation, Field, every_atom
+from atomistic.discretisation import Discretisation, EveryAtom
+from atomistic.energy import Field
 from atomistic.statics import Statics
 from qc.core_space import CoreSpace, tiles
 from qc.tree import Tree
@@ -107,7 +108,7 @@ class FullCrystal(TwoLevelStatics):
     def __init__(
         self, crystal: Crystal, coarsest: Tree, loading: Field, limits: Limits, comm: Comm
     ) -> None:
-        super().__init__(crystal, every_atom(crystal), coarsest, loading, limits, comm)
+        super().__init__(crystal, EveryAtom(crystal), coarsest, loading, limits, comm)
 
     def _invert(self, solver: KSP) -> None:
         nodes = self.functional.discretisation.nodes

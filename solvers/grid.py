@@ -61,6 +61,10 @@ class Grid:
         length = np.linalg.norm(steps * self.unit, axis=1)
         return steps[(length > 0) & (length <= radius)]
 
+    def hops(self, steps: Ints) -> Ints:
+        """Into how many equal steps from site to site each of these steps (..., 2) divides."""
+        return np.gcd((steps[..., 0] - self.shift * steps[..., 1]) // self.period, steps[..., 1])
+
     def neighbours(self, sites: Ints, radius: float) -> Ints:
         """The sites (n, k) at `offsets(radius)` from each site; -1 beyond the lattice's edge."""
         return self._reached(sites, self.offsets(radius))

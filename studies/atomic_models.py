@@ -33,8 +33,8 @@ class AtomicBase:
         """Atoms as points, or the mesh as triangles."""
         statics = self.statics
         if isinstance(statics, QuasiCrystal):
-            mine = parallel.share(len(statics.mesh.triangles), statics.comm)
-            triangles = statics.mesh.triangles[mine]
+            mine = parallel.share(len(statics.mesh.simplices), statics.comm)
+            triangles = statics.mesh.simplices[mine]
             sites, cells = np.unique(statics.mesh.nodes[triangles], return_inverse=True)
             cell_data = {"zz_indicator": statics.indicator()[mine]}
         else:

@@ -35,9 +35,9 @@ class MeshCheck:
         if not isinstance(model, QuasiCrystal) or load == 0:
             return
         mesh = model.mesh
-        errors = model.indicator() * (mesh.areas > 0.5)
-        worst = [errors.argmax()], [(mesh.areas * errors**2).argmax()]
-        centres = [mesh.grid.positions(mesh.nodes[mesh.triangles[at]]).mean(axis=1) for at in worst]
+        errors = model.indicator() * (mesh.volumes > 0.5)
+        worst = [errors.argmax()], [(mesh.volumes * errors**2).argmax()]
+        centres = [mesh.grid.positions(mesh.nodes[mesh.simplices[at]]).mean(axis=1) for at in worst]
         blocked, _ = headings(model.tree, *model.dislocations())
         ratios = {
             "defect": (np.full(len(blocked), np.inf), blocked),

@@ -99,7 +99,7 @@ class QCModel(LatticeModel):
         bonds = np.union1d(qc.bonds, self.committed.history.ids)
         bonds = bonds[share(len(bonds), self._comm)]
         resolved = np.isin(bonds, qc.bonds[qc.resolved]).astype(np.int8)
-        corners = qc.mesh.nodes[qc.mesh.triangles[qc.mesh.areas > 0.5]]
+        corners = qc.mesh.nodes[qc.mesh.simplices[qc.mesh.volumes > 0.5]]
         corners = corners[share(len(corners), self._comm)]
         edges = np.stack([corners.ravel(), np.roll(corners, 1, axis=1).ravel()])
         cell_data = {

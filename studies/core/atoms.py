@@ -34,7 +34,9 @@ class AtomicCore(AtomicBase):
         else:
             reach = int((STARTS["wide"] * expected / 2 + BEYOND_START) / grid.spacing[0])
             tree = tree.refined(grid.middle(reach, RESOLVED_PLANES))
-            statics = AdaptiveQuasiCrystal(crystal, tree, case.qc.threshold, loading, limits, comm)
+            statics = AdaptiveQuasiCrystal(
+                crystal, tree, case.qc.order, case.qc.threshold, loading, limits, comm
+            )
             super().__init__(statics, "a separation of {:.1f} Å", 1.0)
         self.statics.set_load(1.0)
 

@@ -55,12 +55,14 @@ def build(case: PileupCase, name: str, crystal: Bicrystal, comm: Comm) -> Static
     middle, resolved = crystal.grid.middle, case.qc.resolved_rows
     if name == "qc-fix":
         tree = coarsest.refined(middle(crystal.columns, resolved))
-        return QuasiCrystal(crystal, tree, loading, limits, comm)
+        return QuasiCrystal(crystal, tree, case.qc.order, loading, limits, comm)
     # A trial dipole that fails must not have asked for a lane.
     source = ceil(case.source.half_width)
     tree = coarsest.refined(middle(source + 4, resolved))
     tree = tree.refined(middle(source + LOOKOUT + 4, 3))
-    return AdaptiveQuasiCrystal(crystal, tree, case.qc.threshold, loading, limits, comm)
+    return AdaptiveQuasiCrystal(
+        crystal, tree, case.qc.order, case.qc.threshold, loading, limits, comm
+    )
 
 
 class AtomicModel(AtomicBase):

@@ -63,6 +63,8 @@ class Source(Section):
 class Quasicontinuum(Section):
     """The meshes of qc-fix and qc-zz."""
 
+    order: Literal[1, 2] = 2
+    """2 adds quadratic terms to the interpolation in large elements; 1 is the paper's method."""
     threshold: float = Field(0.001, gt=0)
     """qc-zz refines elements whose Zienkiewicz-Zhu indicator is above this."""
     resolved_rows: int = Field(8, ge=3)

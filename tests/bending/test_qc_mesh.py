@@ -53,7 +53,7 @@ def meshes(draw, symmetric=False):
 @given(meshes())
 def test_a_uniform_strain_has_the_energy_of_the_full_lattice(qc):
     beam = qc.beam
-    assert qc.mesh.areas.sum() == beam.length * beam.height
+    assert qc.mesh.volumes.sum() == beam.length * beam.height
     assert qc.sampling.weights.sum() == pytest.approx(beam.site_count, rel=1e-12)
 
     def field(sites):

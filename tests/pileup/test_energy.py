@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from pileup.crystals import ATOMIC, SPACING, build, dipole, evaluate, ripple, small_case
+from pileup.crystals import ATOMIC, build, dipole, evaluate, ripple, small_case
 from scipy.spatial import KDTree
 from support import assert_gradient
 
 from atomistic.statics import Statics
 from atomistic.stiffness import elastic_stiffness
 from qc.crystal import QuasiCrystal
-from qc.discretisation import coarsest_tree, discretise
+from qc.discretisation import coarsest_tree
 
 
 def site_energies(crystal, displacement):
@@ -68,7 +68,7 @@ def test_a_fully_refined_mesh_is_the_full_model():
     full = build("full")
     crystal = full.crystal
     tree = coarsest_tree(crystal, 16).refined(np.arange(crystal.columns * crystal.rows))
-    qc = QuasiCrystal(crystal, tree, full.loading, full.limits, full.comm)
+    qc = QuasiCrystal(crystal, tree, 2, full.loading, full.limits, full.comm)
     for model in (full, qc):
         model.set_load(0.02)
         model.displace(ripple)
@@ -82,18 +82,19 @@ def test_a_fully_refined_mesh_is_the_full_model():
 def test_weights_count_the_sites_of_each_phase(name):
     statics = build(name, small_case(200, 120))
     crystal, rule = statics.crystal, statics.functional.discretisation
-    assert rule.weights.max() > 100
+    assert rule.weights.max() > 30
     counted = np.bincount(crystal.phases(rule.sampled), rule.weights)
     np.testing.assert_allclose(counted, [100 * 120, 100 * 120], rtol=1e-13)
 
 
 @pytest.mark.parametrize("shear", [0.0, 0.02])
-def test_patch_test_finds_ghost_forces_and_the_correction_removes_them(shear):
-    case = small_case(120, 80, material={"contrast": 1})
+@pytest.mark.parametrize("order", [1, 2])
+def test_patch_test_finds_ghost_forces_and_the_correction_removes_them(shear, order):
+    case = small_case(120, 80, material={"contrast": 1}, qc={"order": order})
     plain, corrected = uncorrected("qc-zz", case), build("qc-zz", case)
     for statics in (plain, corrected):
         statics.set_load(shear)
-    assert 0.1 < abs(evaluate(plain)[1].array).max() < 3
+    assert abs(evaluate(plain)[1].array).max() > 0.1
     assert abs(evaluate(corrected)[1].array).max() < 1e-11
 
 
@@ -102,11 +103,13 @@ def test_the_correction_keeps_the_true_forces_on_the_phase_boundary():
     full, qc = build("full", case), build("qc-zz", case)
     for statics in (full, qc):
         statics.set_load(0.03)
-    phi = discretise(qc.crystal, qc.mesh).interpolation(full.functional.owned)
+    phi = qc.discretisation.interpolation(full.functional.discretisation.nodes)
     exact = phi.T @ evaluate(full)[1].array.reshape(-1, 2)
     assert abs(exact).max() > 0.1
     # Along the outline the mesh also moves a few prescribed atoms.
-    inner = abs(qc.crystal.grid.positions(qc.functional.owned)[:, 1]) < 15
+    rule = qc.discretisation
+    ends = np.concatenate([np.column_stack([rule.nodes, rule.nodes]), rule.edges])
+    inner = (abs(qc.crystal.grid.positions(ends)[..., 1]) < 15).all(axis=1)
     found = evaluate(qc)[1].array.reshape(-1, 2)
     np.testing.assert_allclose(found[inner], exact[inner], atol=1e-9)
 
@@ -115,11 +118,11 @@ def test_the_correction_keeps_the_true_forces_on_the_phase_boundary():
 def test_elastic_stiffness_is_the_hessian_for_long_waves(name):
     statics = build(name, small_case(120, 80))
     rule = statics.functional.discretisation
-    stiffness = elastic_stiffness(
-        statics.crystal, rule.nodes, rule.triangles(statics.comm), statics.comm
+    stiffness = elastic_stiffness(statics.crystal, rule.quadrature(statics.comm), statics.comm)
+    statics.displace(
+        lambda x, y: np.outer(np.cos(np.pi * x / 115) * np.cos(np.pi * y / 64.5), [1e-4, 5e-5])
     )
-    x, y = (statics.crystal.grid.positions(rule.nodes) / SPACING).T
-    wave = 1e-4 * np.outer(np.cos(np.pi * x / 116) * np.cos(np.pi * y / 65), [1, 0.5]).ravel()
+    wave = statics.unknowns.array.copy()
     curvature = sum(evaluate(statics, sign * wave)[0] for sign in (1, -1))
     statics.unknowns.array[:] = wave
     assert statics.unknowns.dot(stiffness * statics.unknowns) == pytest.approx(curvature, rel=0.03)

@@ -43,7 +43,7 @@ def test_quasicontinuum_follows_the_dislocations_to_the_phase_boundary(full, nam
     np.testing.assert_allclose(burgers.sum(axis=0), 0, atol=1e-12)
     assert qc.energy() == pytest.approx(full.energy(), rel=0.02)
     if name == "qc-zz":
-        assert qc.indicator()[qc.mesh.areas > 0.5].max() <= GLIDE.qc.threshold
+        assert qc.indicator()[qc.mesh.volumes > 0.5].max() <= GLIDE.qc.threshold
 
 
 def test_a_perfect_crystal_is_never_refined():

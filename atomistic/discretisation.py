@@ -1,0 +1,82 @@
+"""Which unknowns describe a crystal, and which sites make up its energy."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from atomistic.crystal import Crystal
+from solvers import parallel
+from solvers.arrays import Floats, Ints
+from solvers.runtime import Comm
+
+
+class Quadrature(NamedTuple):
+    """Points at which the strain of a discretisation is integrated exactly."""
+
+    #: The corners (points, d + 1), as sites, of the simplex that holds each.
+    simplices: Ints
+    #: The sites that each stands for.
+    weights: Floats
+    #: For each axis, the derivatives (points, functions) of the shape functions.
+    slopes: list[sparse.csr_array]
+
+
+class Discretisation(ABC):
+    """u = Phi v, with a shape function for each node and then for each edge. The same on all ranks.
+
+    The unknown of an edge is the displacement of its midpoint less the mean of its ends'.
+    """
+
+    #: The free atoms that have unknowns, as sorted site numbers.
+    nodes: Ints
+    #: The ends (edges, 2) of the edges that have unknowns, as site numbers.
+    edges: Ints
+    #: The sampling sites, sorted, and how many sites each stands for.
+    sampled: Ints
+    weights: Floats
+
+    @property
+    def size(self) -> int:
+        """The number of shape functions."""
+        return len(self.nodes) + len(self.edges)
+
+    def owned(self, comm: Comm) -> tuple[Ints, Ints]:
+        """The nodes and the edges whose unknowns this rank owns."""
+        mine, count = parallel.share(self.size, comm), len(self.nodes)
+        return self.nodes[mine], self.edges[max(mine.start - count, 0) : max(mine.stop - count, 0)]
+
+    @abstractmethod
+    def interpolation(self, sites: Ints) -> sparse.csr_array:
+        """Phi (sites, functions)."""
+
+    @abstractmethod
+    def quadrature(self, comm: Comm) -> Quadrature:
+        """This rank's share of the points."""
+
+
+class EveryAtom(Discretisation):
+    """The fully resolved model."""
+
+    def __init__(self, crystal: Crystal) -> None:
+        self._crystal, self.sampled = crystal, np.arange(crystal.columns * crystal.rows)
+        self.weights = np.broadcast_to(1.0, self.sampled.shape)
+        self.nodes = self.sampled[~crystal.prescribed(self.sampled)]
+        self.edges = np.empty((0, 2), dtype=np.int64)
+
+    def interpolation(self, sites: Ints) -> sparse.csr_array:
+        return self._at_nodes(sites[:, None], np.ones((len(sites), 1)))
+
+    def quadrature(self, comm: Comm) -> Quadrature:
+        grid = self._crystal.grid
+        triangles = grid.smallest_triangles(self.sampled[parallel.share(len(self.sampled), comm)])
+        areas, slopes = grid.shape_gradients(triangles)
+        return Quadrature(triangles, areas, [self._at_nodes(triangles, s) for s in slopes.T.mT])
+
+    def _at_nodes(self, sites: Ints, values: Floats) -> sparse.csr_array:
+        """A row of `values` for each row of `sites`, in the columns of those that are free."""
+        columns = np.searchsorted(self.nodes, sites).clip(None, len(self.nodes) - 1)
+        free = self.nodes[columns] == sites
+        starts = np.append(0, free.sum(axis=1).cumsum())
+        return sparse.csr_array((values[free], columns[free], starts), (len(sites), self.size))

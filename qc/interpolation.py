@@ -1,0 +1,116 @@
+"""Linear or quadratic interpolation over a mesh of simplices, in hierarchical form.
+
+    u(x) = sum over nodes a of lambda_a(x) u_a + sum over long edges ab of 4 lambda_a lambda_b e_ab
+
+lambda are the barycentric coordinates. u_a is the displacement of a repatom, and e_ab that of the
+edge's midpoint less the mean of its ends'. Order 1 has no second sum. An edge has the same function
+in all its simplices, so the field is continuous, and small elements stay linear among large ones.
+"""
+
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+
+from qc.mesh import Mesh
+from solvers.arrays import Floats, Ints, Mask
+
+#: An edge of no more spacings than this has too few sites around it to bend.
+SHORTEST_EDGE = 3.3
+#: One that passes through no site needs a simplex this many spacings thick: the few sites of a
+#: thinner one cannot tell its edges' functions apart.
+THINNEST_SIMPLEX = 2.4
+
+
+class Space:
+    """The shape functions of `order` 1 or 2: one for each node, then for each of `edges`."""
+
+    def __init__(self, mesh: Mesh, order: int) -> None:
+        self.mesh, self.order = mesh, order
+        count = len(mesh.nodes)
+        #: The corners (d (d + 1) / 2, 2) at the ends of each edge of a simplex.
+        self._pairs = np.array(list(combinations(range(mesh.simplices.shape[1]), 2)))
+        ends = np.sort(mesh.simplices[:, self._pairs], axis=-1)
+        keys = ends[..., 0] * count + ends[..., 1]
+        quadratic = np.unique(keys[self._may_bend()]) if order == 2 else keys[:0, 0]
+        #: The ends (edges, 2) of the edges that have a function, as indices of the nodes.
+        self.edges = np.column_stack(np.divmod(quadratic, count))
+        self.size = count + len(quadratic)
+        places = np.searchsorted(quadratic, keys)
+        of_edges = np.where(np.append(quadratic, -1)[places] == keys, count + places, -1)
+        #: The function of each corner and then each edge of a simplex; -1 if the edge has none.
+        self.functions = np.hstack([mesh.simplices, of_edges])
+        #: Which simplices have a function on some edge, and on every edge.
+        self.curved, self.quadratic = (of_edges >= 0).any(axis=1), (of_edges >= 0).all(axis=1)
+
+    def interpolation(self, sites: Ints) -> sparse.csr_array:
+        """Phi (sites, functions) of u = Phi v. Rows of sites outside the mesh are empty."""
+        return self._shapes(self.mesh.grid.coordinates(sites), self.mesh.locate(sites))
+
+    def at_midpoints(self, ends: Ints) -> sparse.csr_array:
+        """Phi halfway between pairs (n, 2) of sites, where there need not be a site."""
+        mesh, grid = self.mesh, self.mesh.grid
+        start = mesh.locate(grid.nearest(grid.positions(ends).mean(axis=1)))
+        start[start < 0] = mesh.locate(ends[start < 0, 0])
+        midpoints = grid.coordinates(ends).mean(axis=1)
+        return self._shapes(midpoints, mesh.walk(start, midpoints))
+
+    def transfer(self, nodes: Ints, edges: Ints) -> sparse.csr_array:
+        """The matrix from our unknowns to those of a space with these nodes and edges, as sites.
+
+        The two fields then agree at those nodes, and at the midpoints of those edges.
+        """
+        chords = (self.interpolation(edges[:, 0]) + self.interpolation(edges[:, 1])) / 2
+        return sparse.vstack([self.interpolation(nodes), self.at_midpoints(edges) - chords], "csr")
+
+    def shape_gradients(self, barycentric: Floats, simplices: Ints | Mask | slice) -> Floats:
+        """grad N (simplices, points, functions, d) at the same points (points, d + 1) of each.
+
+        grad (4 lambda_a lambda_b) = 4 (lambda_a grad lambda_b + lambda_b grad lambda_a)
+        """
+        first, second = self._pairs.T
+        corners = np.eye(barycentric.shape[1])
+        of_edges = 4 * (
+            barycentric[:, first, None] * corners[second]
+            + barycentric[:, second, None] * corners[first]
+        )
+        of_nodes = np.broadcast_to(corners, (len(barycentric), *corners.shape))
+        by_lambda = np.concatenate([of_nodes, of_edges], axis=1)
+        present = self.functions[simplices, None, :, None] >= 0
+        return present * (by_lambda @ self.mesh.slopes[simplices, None])
+
+    def gradients(self, values: Floats) -> Floats:
+        """grad u (simplices, d + 1, components, d) at each corner, for v (functions, components).
+
+        It is linear in between.
+        """
+        mesh, corners = self.mesh, self.mesh.simplices.shape[1]
+        linear = values[mesh.simplices].mT @ mesh.slopes
+        gradients = np.repeat(linear[:, None], corners, axis=1)
+        slopes = self.shape_gradients(np.eye(corners), self.curved)
+        gradients[self.curved] = values[self.functions[self.curved, None]].mT @ slopes
+        return gradients
+
+    def matrix(self, values: Floats, simplices: Ints) -> sparse.csr_array:
+        """(n, size), from n rows of `values` for the functions of these simplices."""
+        columns = self.functions[simplices]
+        kept = (columns >= 0) & (values != 0)
+        starts = np.append(0, np.count_nonzero(kept, axis=1).cumsum())
+        return sparse.csr_array((values[kept], columns[kept], starts), (len(simplices), self.size))
+
+    def _may_bend(self) -> Mask:
+        """Which edges of each simplex are long, with sites on them or around them."""
+        mesh, grid, spacing = self.mesh, self.mesh.grid, max(self.mesh.grid.spacing)
+        sides = np.diff(mesh.corners[:, self._pairs], axis=2)[:, :, 0]
+        chosen = ((sides * grid.unit) ** 2).sum(axis=2) > (SHORTEST_EDGE * spacing) ** 2
+        long = np.flatnonzero(chosen.any(axis=1))
+        least_height = 1 / np.linalg.norm(mesh.slopes[long], axis=2).max(axis=1)
+        thick = least_height >= THINNEST_SIMPLEX * spacing
+        chosen[long] &= (grid.hops(sides[long]) > 1) | thick[:, None]
+        return chosen
+
+    def _shapes(self, coordinates: np.ndarray, simplices: Ints) -> sparse.csr_array:
+        linear = self.mesh.barycentric(coordinates, simplices)
+        linear[simplices < 0] = 0
+        first, second = self._pairs.T
+        return self.matrix(np.hstack([linear, 4 * linear[:, first] * linear[:, second]]), simplices)
