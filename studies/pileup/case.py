@@ -31,7 +31,11 @@ class Material(Section):
     """A shifted-force pair potential, in units of Phase A's well depth and its r_m."""
 
     potential: Annotated[str, NAMES_A_FILE] = "lennard-jones"
-    """The well: "lennard-jones", "morse", or a text file with rows of a distance and an energy."""
+    """The well: "lennard-jones", "morse", or a file with a table of distances and energies."""
+    table_entry: str | None = None
+    """Which potential of a file with several: a LAMMPS keyword, a sheet or a column's title."""
+    well_distance: float | None = Field(None, gt=0)
+    """Which well of a table with several: the one nearest this distance, in the table's unit."""
     morse_alpha: float = Field(6.0, ge=3, le=12)
     """alpha r_m of the Morse potential: the larger, the narrower its well."""
     contrast: float = Field(1.4, ge=0.1, le=100)
