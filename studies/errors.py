@@ -1,8 +1,30 @@
 """What can go wrong around a solve. Each message is complete: it is shown without a traceback."""
 
+from collections.abc import Sequence
+from pathlib import Path
+
+_MOST_NAMED = 5
+
 
 class InputError(ValueError):
     """A case, an option or a folder cannot be used. Nothing has been computed or changed."""
+
+
+class InTheWay(InputError):
+    """Files of the user's have names that results need."""
+
+    def __init__(self, folder: Path, files: Sequence[Path]) -> None:
+        self.folder, self.files = folder, files
+        super().__init__(folder, files)
+
+    def __str__(self) -> str:
+        names = [str(file.relative_to(self.folder)) for file in self.files]
+        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+        return (
+            f"{self.folder} already holds {', '.join(names[:_MOST_NAMED])}{more}, which "
+            "scalebridge did not write as it is now, and so never replaces. Move or rename "
+            f"{'them' if len(names) > 1 else 'it'}, or choose another --out"
+        )
 
 
 class OutputError(OSError):

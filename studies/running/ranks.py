@@ -11,12 +11,12 @@ from typing import Any
 from solvers.errors import Interrupted, SolveError
 from solvers.runtime import MPI, Comm
 from studies import launcher
-from studies.errors import InputError, OutputError, describe
+from studies.errors import InputError, InTheWay, OutputError, describe
 
 #: Seconds that a failed rank waits for the others to fail too.
 PATIENCE = 10.0
 
-_PORTABLE = (InputError, OutputError, SolveError, Interrupted, KeyboardInterrupt)
+_PORTABLE = (InputError, InTheWay, OutputError, SolveError, Interrupted, KeyboardInterrupt)
 
 
 def world() -> Comm:

@@ -10,7 +10,8 @@ import numpy as np
 from pydantic import BaseModel, NonNegativeInt, ValidationError
 
 from studies.errors import InputError
-from studies.storage import layout
+from studies.schema import Case
+from studies.storage import layout, migration
 from studies.storage.files import write_atomically
 from studies.study import Figure, Finding
 
@@ -43,9 +44,18 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def as_text(content: Mapping[str, Any]) -> str:
+    return json.dumps({"format": layout.FORMAT, **plain(content)}, indent=2) + "\n"
+
+
 def write(path: Path, content: Mapping[str, Any]) -> None:
-    document = {"format": layout.FORMAT, **plain(content)}
-    write_atomically(path, json.dumps(document, indent=2) + "\n", durable=True)
+    write_atomically(path, as_text(content), durable=True)
+
+
+def with_case(case: Case) -> Document:
+    """The keys under which a document holds a case."""
+    tables = case.model_dump(mode="json", exclude_none=True)
+    return {"case": tables, "case_format": layout.CASE_FORMAT}
 
 
 def read(path: Path, *required: str) -> Document:
@@ -60,6 +70,8 @@ def read(path: Path, *required: str) -> Document:
     layout.check_format(document["format"], path)
     if missing := [key for key in required if key not in document]:
         raise InputError(f"{path} is damaged: it has no {missing[0]}")
+    if isinstance(document.get("case"), dict):
+        migration.upgrade(document["case"], document.get("case_format", 1), path)
     return document
 
 
@@ -87,6 +99,11 @@ def write_figures(folder: Path, figures: Iterable[Figure]) -> None:
 
 def read_figures(folder: Path) -> dict[str, Figure]:
     index = folder / layout.FIGURES / layout.CAPTIONS
-    captions = read(index, "captions")["captions"] if index.exists() else {}
-    figures = (Figure(index.with_name(name), caption) for name, caption in captions.items())
-    return {figure.path.stem: figure for figure in figures if figure.path.exists()}
+    document = read(index, "captions") if index.exists() else {"captions": {}}
+    figures = (Figure(index.with_name(name), text) for name, text in document["captions"].items())
+    renamed = document.get("renamed", {})
+    return {
+        renamed.get(figure.path.stem, figure.path.stem): figure
+        for figure in figures
+        if figure.path.exists()
+    }

@@ -1,7 +1,9 @@
-"""Write files so that a kill or a full disk never leaves half of one."""
+"""Write files so that a kill, a power cut or a full disk never leaves half of one."""
 
 import contextlib
+import errno
 import os
+import secrets
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -24,30 +26,63 @@ def writing(path: Path) -> Iterator[None]:
         ) from error
 
 
+def new_tag() -> str:
+    """A word that is in the name of no file yet."""
+    return secrets.token_hex(8)
+
+
+def draft_pattern(tag: str) -> str:
+    """What the drafts with this tag are called, as a glob."""
+    return f".{tag}.*.partial"
+
+
 @contextlib.contextmanager
-def replacing(path: Path, *, durable: bool = False) -> Iterator[BinaryIO]:
-    """A stream that becomes `path` once it is whole. A `durable` file survives a power cut."""
-    partial = path.with_name(f".{path.name}.partial")
+def drafting(path: Path, tag: str, *, durable: bool) -> Iterator[Path]:
+    """A file to write, which then becomes `path`. A `durable` one survives a power cut."""
+    draft = path.with_name(draft_pattern(tag).replace("*", new_tag()))
     with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with partial.open("wb") as stream:
-                yield stream
+            yield draft
             if durable:
-                flush_to_disk(partial)
-            partial.replace(path)
+                flush_to_disk(draft)
+            draft.replace(path)
         finally:
-            partial.unlink(missing_ok=True)
+            draft.unlink(missing_ok=True)
+        if durable:
+            flush_to_disk(path.parent)
 
 
 def write_atomically(path: Path, content: str | bytes, *, durable: bool = False) -> None:
-    with replacing(path, durable=durable) as stream:
-        stream.write(content.encode(errors="replace") if isinstance(content, str) else content)
+    """For files outside a results folder. Those inside are written through its `Ledger`."""
+    with drafting(path, new_tag(), durable=durable) as draft:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(as_bytes(content))
+
+
+def as_bytes(content: str | bytes) -> bytes:
+    return content.encode(errors="replace") if isinstance(content, str) else content
 
 
 def flush_to_disk(path: Path) -> None:
-    with writing(path), path.open("rb") as stream:
-        os.fsync(stream.fileno())
+    """Make the contents of a file durable, or the names in a folder."""
+    with writing(path):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            # Some network file systems cannot do this for a folder.
+            if not (path.is_dir() and error.errno in (errno.EINVAL, errno.ENOTSUP)):
+                raise
+        finally:
+            os.close(descriptor)
+
+
+@contextlib.contextmanager
+def replacing(path: Path, *, durable: bool = False) -> Iterator[BinaryIO]:
+    with drafting(path, new_tag(), durable=durable) as draft:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("wb") as stream:
+            yield stream
 
 
 def remove(*paths: Path) -> None:

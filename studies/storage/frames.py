@@ -41,14 +41,18 @@ def write(model_folder: Path, step: int, pieces: Sequence[Fields]) -> Path:
 
 
 def write_series(model_folder: Path, frame_steps: Iterable[int]) -> None:
-    """List the frames in fields.pvd, with the step as their time."""
+    write_atomically(model_folder / layout.SERIES, series(frame_steps))
+
+
+def series(frame_steps: Iterable[int]) -> bytes:
+    """fields.pvd: a list of the frames, with the step as their time."""
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
     for step in frame_steps:
         file = layout.frame_path(Path(), step).as_posix()
         ElementTree.SubElement(collection, "DataSet", timestep=str(step), part="0", file=file)
     ElementTree.indent(root)
-    write_atomically(model_folder / layout.SERIES, ElementTree.tostring(root, xml_declaration=True))
+    return ElementTree.tostring(root, xml_declaration=True)
 
 
 def steps(model_folder: Path) -> list[int]:

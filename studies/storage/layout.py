@@ -1,6 +1,7 @@
 """The names in a results folder, and the version of all that is stored under them."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,8 @@ from studies.errors import InputError
 
 #: Raise this when a stored file changes meaning, and keep reading every earlier version.
 FORMAT = 1
+#: The same for the keys of a case, which `migration` brings up to date.
+CASE_FORMAT = 2
 
 CASE = "case.toml"
 SUMMARY = "summary.json"
@@ -16,6 +19,7 @@ REPORT = "report.html"
 FIGURES = "figures"
 CAPTIONS = "captions.json"
 LOCK = ".lock"
+LEDGER = ".scalebridge-files"
 
 # In the folder of a model.
 HISTORY = "history.csv"
@@ -50,15 +54,17 @@ def profile_path(model_folder: Path, step: int) -> Path:
 
 def by_step(folder: Path) -> list[tuple[int, Path]]:
     """The frames or profiles in a folder, in order."""
-    return sorted((int(path.stem), path) for path in folder.glob("*") if path.stem.isdecimal())
+    ending = {FRAMES: "vtu", PROFILES: "npz"}[folder.name]
+    numbered = re.compile(rf"([0-9]{{6}}|[1-9][0-9]{{6,}})\.{ending}").fullmatch
+    return sorted((int(path.stem), path) for path in folder.glob("*") if numbered(path.name))
 
 
-def check_format(version: Any, source: object) -> None:
+def check_format(version: Any, source: object, latest: int = FORMAT) -> None:
     """Refuse what a later release wrote, rather than misread it."""
     if type(version) is not int or version < 1:
-        raise InputError(f"{source} has format = {version!r}; this release writes {FORMAT}")
-    if version > FORMAT:
+        raise InputError(f"{source} has format = {version!r}; this release writes {latest}")
+    if version > latest:
         raise InputError(
             f"{source} has format {version}, from a newer scalebridge. This one reads formats "
-            f"up to {FORMAT}: upgrade it"
+            f"up to {latest}: upgrade it"
         )

@@ -14,7 +14,17 @@ from studies.errors import InputError
 from studies.storage import checkpoints, frames, layout, tables
 from studies.storage.checkpoints import Checkpoint
 from studies.storage.files import flush_to_disk, remove, replacing, write_atomically
+from studies.storage.ledger import Ledger
 from studies.study import Fields, Step
+
+
+def further_tables(folder: Path) -> list[Path]:
+    """The CSV files that we wrote in a model's folder, other than its history."""
+    found = sorted(path for path in folder.glob("*.csv") if path.name != layout.HISTORY)
+    if layout.holds(folder.parent, layout.LEDGER):
+        recorded = set(Ledger(folder.parent).files)
+        return [path for path in found if path in recorded]
+    return [path for path in found if path.is_file() and tables.has_our_form(path)]
 
 
 class ModelFolder:

@@ -124,7 +124,7 @@ class RunFolder:
                 "launches": [],
             }
         study = catalogue.study(case.study)
-        self._summary["case"] = case.model_dump(mode="json", exclude_none=True)
+        self._summary |= documents.with_case(case)
         self._summary["skipped"] |= study.skipped(case, models)
         entries = {name: unstarted() for name in models if name not in self._summary["skipped"]}
         entries |= self._summary["models"]

@@ -37,5 +37,5 @@ def write_plan(
     if not (resume and continues(folder, grid)):
         ours = [layout.SWEEP, layout.SWEEP_TABLE, layout.SWEEP_CASES, layout.REPORT]
         make_room(folder, [*ours, layout.SUMMARY, *figure_files(folder)], overwrite=overwrite)
-    case = grid.first.model_dump(mode="json", exclude_none=True)
-    documents.write(folder / layout.SWEEP, {"case": case, "vary": grid.axes, "models": models})
+    plan = documents.with_case(grid.first) | {"vary": grid.axes, "models": models}
+    documents.write(folder / layout.SWEEP, plan)

@@ -12,6 +12,7 @@ import numpy as np
 
 from studies.errors import InputError
 from studies.storage.files import write_atomically, writing
+from studies.storage.ledger import ROWS_OF_NUMBERS
 
 type Columns = dict[str, np.ndarray]
 
@@ -19,7 +20,7 @@ _COUNTS = ("step", "dofs")
 
 
 def write(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    write_atomically(path, _lines([header, *rows]))
+    write_atomically(path, as_text([header, *rows]))
 
 
 def append(path: Path, step: int, columns: Mapping[str, Any]) -> None:
@@ -29,10 +30,10 @@ def append(path: Path, step: int, columns: Mapping[str, Any]) -> None:
         write(path, header, [])
     values = [np.atleast_1d(column).tolist() for column in columns.values()]
     with writing(path), path.open("r+", encoding="utf-8") as stream:
-        if stream.readline() != _lines([header]):
+        if stream.readline() != as_text([header]):
             raise ValueError(f"the columns of {path.name} changed to {header} at step {step}")
         stream.seek(0, os.SEEK_END)
-        stream.write(_lines([step, *row] for row in zip(*values, strict=True)))
+        stream.write(as_text([step, *row] for row in zip(*values, strict=True)))
 
 
 def read(path: Path, steps: int) -> Columns:
@@ -48,6 +49,11 @@ def read(path: Path, steps: int) -> Columns:
         name: column.astype(np.int64) if name in _COUNTS else column
         for name, column in zip(names, values.T, strict=True)
     }
+
+
+def has_our_form(path: Path) -> bool:
+    header, _, rows = path.read_bytes().partition(b"\n")
+    return header.startswith(b"step,") and bool(ROWS_OF_NUMBERS.fullmatch(rows))
 
 
 def read_history(path: Path, steps: int) -> Columns:
@@ -80,7 +86,7 @@ def _lines_before(path: Path, steps: int) -> list[bytes]:
         raise InputError(f"{path} is damaged: {error}") from error
 
 
-def _lines(rows: Iterable[Sequence[Any]]) -> str:
+def as_text(rows: Iterable[Sequence[Any]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
     return text.getvalue()
