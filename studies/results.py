@@ -18,6 +18,7 @@ from studies.reporting import html, text
 from studies.reporting.display import Displayed
 from studies.reporting.verdict import Verdict, judge
 from studies.storage import documents, frames, layout, tables
+from studies.storage.model_folder import further_tables
 from studies.study import Finding, Table
 
 if TYPE_CHECKING:
@@ -53,8 +54,7 @@ class ModelResults:
         """The columns of each further table, `step` included: `records["dislocations"]["x"]`."""
         return {
             path.stem: tables.read(path, self.summary["steps"])
-            for path in sorted(self.folder.glob("*.csv"))
-            if path.name != layout.HISTORY
+            for path in further_tables(self.folder)
         }
 
     def profiles(self, step: int = -1) -> dict[str, np.ndarray]:

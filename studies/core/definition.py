@@ -8,10 +8,11 @@ from solvers.runtime import Comm
 from studies.core import calibration, specimen
 from studies.core.atoms import AtomicCore
 from studies.core.case import CoreCase
+from studies.core.figures import plot
 from studies.core.loop import Core
 from studies.core.model import CoreModel
 from studies.core.peierls import PeierlsCore
-from studies.core.report import compare, plot
+from studies.core.table import compare
 from studies.study import Study
 
 MODELS = {

@@ -13,8 +13,8 @@ from studies.inputs.commented import commented_toml
 from studies.reporting import html, text
 from studies.reporting.sweep_plots import plot_sweep
 from studies.results import Results, load_results
-from studies.storage import documents, layout, tables
-from studies.storage.files import write_atomically, writing
+from studies.storage import layout, tables
+from studies.storage.publishing import publish, staged_figures
 from studies.study import Figure
 from studies.sweep_results import SweepResults, load_sweep
 
@@ -52,27 +52,24 @@ def report_run(folder: Path) -> Results:
 def report_sweep(folder: Path) -> SweepResults:
     sweep = load_sweep(folder)
     rows = [list(row.values()) for row in sweep.rows]
-    tables.write(folder / layout.SWEEP_TABLE, list(sweep.rows[0]), rows)
+    publish(folder, layout.SWEEP_TABLE, tables.as_text([list(sweep.rows[0]), *rows]))
     _write_page("sweep.html", sweep, draw(folder, partial(plot_sweep, sweep)))
     return sweep
 
 
 def draw(folder: Path, *plotters: Plotter) -> list[str]:
     """Draw into figures/, and return what went wrong: a figure must not cost a run its table."""
-    figures: list[Figure] = []
     problems = []
-    with writing(folder / layout.FIGURES):
-        (folder / layout.FIGURES).mkdir(exist_ok=True)
-    for plotter in plotters:
-        try:
-            with plotting.style():
-                figures.extend(plotter(folder / layout.FIGURES))
-        except OutputError:
-            raise
-        except Exception as error:
-            problems.append(f"Some figures could not be drawn: {describe(error)}")
-            warnings.warn(problems[-1], stacklevel=2)
-    documents.write_figures(folder, figures)
+    with staged_figures(folder) as (staging, figures):
+        for plotter in plotters:
+            try:
+                with plotting.style():
+                    figures.extend(plotter(staging))
+            except OutputError:
+                raise
+            except Exception as error:
+                problems.append(f"Some figures could not be drawn: {describe(error)}")
+                warnings.warn(problems[-1], stacklevel=2)
     return problems
 
 
@@ -80,4 +77,4 @@ def _write_page(
     template: str, results: Results | SweepResults, problems: list[str], **context: Any
 ) -> None:
     page = html.render(template, results=results, problems=problems, **context)
-    write_atomically(results.folder / layout.REPORT, page)
+    publish(results.folder, layout.REPORT, page)
