@@ -93,6 +93,7 @@ class Bending:
             "stiffness": progress.stiffness or None,
             "first_damage_force": progress.first_damage_force or None,
             "peak_force": progress.peak_force or None,
+            "largest_force": progress.peak_force or None,
             "dissipation": self._last.dissipated,
             "energy_balance_error": progress.balance_error,
             "remeshing_energy": self._last.remeshing,
