@@ -30,13 +30,13 @@ class Potential(Protocol):
 
     @property
     def weighable(self) -> bool:
-        """Whether padding works. If not, its types are ordinary atoms, and must not be used."""
+        """Whether padding works. If not, there are only the n types."""
 
     def kinds(self, atoms: Atoms) -> Ints:
         """The kind of each atom, from 0."""
 
     def commands(self) -> list[str]:
-        """The `pair_style` and `pair_coeff` lines for all 2n types."""
+        """The `pair_style` and `pair_coeff` lines for all types."""
 
 
 @dataclass(frozen=True)

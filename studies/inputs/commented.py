@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from studies.inputs.keys import members
 from studies.schema import Case
-from studies.storage.layout import FORMAT
+from studies.storage.layout import CASE_FORMAT
 
 
 def commented_toml(case: Case, heading: str | None = None) -> str:
@@ -16,7 +16,7 @@ def commented_toml(case: Case, heading: str | None = None) -> str:
     _comment(document, heading or type(case).__doc__ or "")
     document.add(tomlkit.nl())
     _comment(document, "The version of this file's format.")
-    document.add("format", tomlkit.item(FORMAT))
+    document.add("format", tomlkit.item(CASE_FORMAT))
     _fill(document, case)
     return tomlkit.dumps(document)
 

@@ -12,7 +12,8 @@ from studies.inputs.files import anchor_files
 from studies.inputs.spelling import canonical_key, suggestion, written
 from studies.inputs.validation import validate
 from studies.schema import Case
-from studies.storage.layout import FORMAT, check_format
+from studies.storage.layout import CASE_FORMAT
+from studies.storage.migration import upgrade
 
 type CaseSource = str | os.PathLike[str] | Mapping[str, Any] | Case
 
@@ -42,7 +43,8 @@ def read_tables(case: CaseSource) -> dict[str, Any]:
         anchor_files(tables, file.parent)
     else:
         raise InputError(f"a case is a file, a bundled name or a dictionary, not {written(case)}")
-    check_format(tables.pop("format", FORMAT), "the case" if isinstance(case, Mapping) else case)
+    source = "the case" if isinstance(case, Mapping) else case
+    upgrade(tables, tables.pop("format", CASE_FORMAT), source)
     return tables
 
 

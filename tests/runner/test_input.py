@@ -86,7 +86,7 @@ def test_another_spelling_gives_the_same_case(spelling):
         ("[material]", "[specimen]", r"line 5: \[specimen\]\n.*twice"),
         ("1.25", "1.25\nContrast = 2", "material.contrast is given twice"),
         ("= 12", "= 400", "source.half_width = 400 does not fit in Phase A"),
-        ("study =", "format = 2\nstudy =", "format 2, from a newer scalebridge"),
+        ("study =", "format = 3\nstudy =", "format 3, from a newer scalebridge"),
     ],
 )
 def test_a_mistake_is_named(right, wrong, message):
@@ -138,7 +138,7 @@ def test_a_bundled_case_is_listed_and_prints_with_every_key(name):
     printed, case = invoke(f"cases {name}").stdout, load_case(name)
     assert load(printed) == case
     assert tomllib.loads(printed) == {
-        "format": 1,
+        "format": 2,
         **case.model_dump(mode="json", exclude_none=True),
     }
 
