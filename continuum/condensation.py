@@ -42,15 +42,16 @@ class UnitLoad:
 class CondensedSolid:
     """A solid as its interfaces feel it. Gaps are (copies, len(axes)), flattened.
 
-    The lips can part only along `axes`, by default all. PETSc options take the prefix `-bulk_`.
+    The faces of the cuts can part only along `axes`, by default all. PETSc options take the
+    prefix `-bulk_`.
     """
 
     def __init__(self, solid: Solid, load: UnitLoad, axes: Sequence[int] | None = None) -> None:
         self.solid, self.comm = solid, solid.comm
-        self.interface = Interface(solid.lips, solid.components, solid.comm)
+        self.interface = Interface(solid.faces, solid.components, solid.comm)
         self.axes = np.arange(solid.components) if axes is None else np.array(axes)
         #: The nodes that have gaps, and where they are.
-        self.copies = solid.lips.copies[~solid.pick(load.held, solid.lips.copies).any(axis=1)]
+        self.copies = solid.faces.copies[~solid.pick(load.held, solid.faces.copies).any(axis=1)]
         self.points = solid.pick(solid.points, self.copies)
         self.size = len(self.copies) * len(self.axes)
 
@@ -79,7 +80,7 @@ class CondensedSolid:
         self._solve_unit_load(stiffness, load)
         self._relaxed: dict[bytes, Floats] = {}
 
-        plus, minus = solid.lips.plus.ravel(), solid.lips.minus.ravel()
+        plus, minus = solid.faces.plus.ravel(), solid.faces.minus.ravel()
         #: Takes gaps to the interface's nodal jump.
         self.nodal_jump = self._select(plus) - self._select(minus)
         self._jump = sparse.csr_array(self.interface.jump @ self.nodal_jump)
@@ -190,11 +191,11 @@ class CondensedSolid:
 
     def _continuous_part(self, held: Mask) -> tuple[Mat, Mat]:
         """P, and the identity on its empty columns, which lets c keep the layout of u."""
-        solid, lips = self.solid, self.solid.lips
-        copied = np.isin(solid.numbers, lips.copies)
+        solid, faces = self.solid, self.solid.faces
+        copied = np.isin(solid.numbers, faces.copies)
         sources = solid.indices.copy()
-        originals = solid.pick(solid.indices, lips.originals)
-        sources[copied] = originals[np.searchsorted(lips.copies, solid.numbers[copied])]
+        originals = solid.pick(solid.indices, faces.originals)
+        sources[copied] = originals[np.searchsorted(faces.copies, solid.numbers[copied])]
 
         def ones(nodes: Ints, where: Mask) -> Mat:
             columns = solid.components * nodes[:, None] + np.arange(solid.components)

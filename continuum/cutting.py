@@ -15,7 +15,7 @@ _EDGES = np.array([[0, 1, 3], [1, 2, 4], [2, 0, 5]])
 
 
 @dataclass(frozen=True)
-class Lips:
+class CutFaces:
     """The two faces of the cuts. Facets and copies come cut by cut, in order along each."""
 
     #: Nodes (facets, 3) on either side of each facet: its start, its end and its middle.
@@ -30,8 +30,10 @@ class Lips:
     originals: Ints
 
 
-def cut_open(points: Floats, triangles: Ints, cuts: Sequence[Segment]) -> tuple[Floats, Ints, Lips]:
-    """The nodes and triangles after cutting, and the lips. Copies follow the old nodes."""
+def cut_open(
+    points: Floats, triangles: Ints, cuts: Sequence[Segment]
+) -> tuple[Floats, Ints, CutFaces]:
+    """The nodes and triangles after cutting, and the faces. Copies follow the old nodes."""
     # A slot is one triangle's use of a node. Each inner edge has three slots on either side.
     nodes = triangles.ravel()
     edges = (6 * np.arange(len(triangles))[:, None, None] + _EDGES).reshape(-1, 3)
@@ -65,8 +67,8 @@ def cut_open(points: Floats, triangles: Ints, cuts: Sequence[Segment]) -> tuple[
 
     minus, plus = numbers[pieces[facets]].transpose(1, 0, 2)
     owners = np.repeat(np.arange(len(cuts)), np.sum(on_cuts, axis=1))
-    lips = Lips(minus, plus, points[nodes[facets[:, 0]]], owners, copies, origin[split_off])
-    return np.vstack([points, points[lips.originals]]), numbers[pieces].reshape(-1, 6), lips
+    faces = CutFaces(minus, plus, points[nodes[facets[:, 0]]], owners, copies, origin[split_off])
+    return np.vstack([points, points[faces.originals]]), numbers[pieces].reshape(-1, 6), faces
 
 
 def _orient(facets: Ints, cut: Segment, points: Floats, triangles: Ints) -> Ints:

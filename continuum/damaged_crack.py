@@ -29,7 +29,7 @@ from solvers.runtime import KSP, Mat, PETSc, Vec
 class DamagedCrack(Crack):
     """`solid` has the stiffness of the matrix alone. Its load must be in balance by itself.
 
-    Points of the `interface` that are not `bonded` are a notch. The lips slide elastically.
+    Points of the `interface` that are not `bonded` are a notch. The crack faces slide elastically.
     """
 
     def __init__(
@@ -44,7 +44,9 @@ class DamagedCrack(Crack):
     ) -> None:
         comm, owned = solid.comm, load.held.size
         self._fibres = fibres
-        plus, minus = (_select(solid, lip.ravel()) for lip in (solid.lips.plus, solid.lips.minus))
+        plus, minus = (
+            _select(solid, face.ravel()) for face in (solid.faces.plus, solid.faces.minus)
+        )
         jump, mine = interface.jump @ (plus - minus), share(len(bonded), comm)
         sliding, opening = (sparse.csr_array(jump)[axis::2][mine] for axis in (0, 1))
         strain, areas, numbers = solid.strain_operator(np.array([1.0, 0.0]))
@@ -67,10 +69,10 @@ class DamagedCrack(Crack):
         self._stiffness.setDiagonal(self._force, addv=True)
         self._force.array[:] = np.broadcast_to(load.force, load.held.shape).ravel()
 
-        nodes = np.append(3 * np.arange(len(solid.lips.points))[:, None] + [0, 2], -2)
-        self._points = solid.lips.points.reshape(-1, 2)[nodes]
+        nodes = np.append(3 * np.arange(len(solid.faces.points))[:, None] + [0, 2], -2)
+        self._points = solid.faces.points.reshape(-1, 2)[nodes]
         tangent = Segment(*self._points[[0, -1]]).tangent
-        normal = sparse.kron(sparse.eye_array(solid.lips.plus.size), [[-tangent[1], tangent[0]]])
+        normal = sparse.kron(sparse.eye_array(solid.faces.plus.size), [[-tangent[1], tangent[0]]])
         profile = sparse.csr_array(normal @ (plus - minus))[nodes]
         first = 2 * comm.scan(len(solid.points)) - owned
         self._profile = profile[:, first : first + owned]

@@ -28,7 +28,10 @@ class ElasticCrack(Crack):
         kappa = np.full(len(bonded), law.elastic_limit)
         self.unloaded = CrackState(0.0, np.zeros(bulk.size), kappa)
         size = 1 + bulk.size
-        self._rows = rows = share(size, bulk.comm)
+        # The control's row has a zero on the diagonal, so the block of a rank that had no other
+        # would be singular. It goes with the row of the mouth.
+        gaps = share(bulk.size, bulk.comm)
+        self._rows = rows = slice(gaps.start + (gaps.start > 0), gaps.stop + (gaps.stop > 0))
         # A gap is along a fixed axis, which may point with the cut's normal or against it.
         self._sign = float(np.sign(bulk.jumps(np.ones(bulk.size), 0.0)[0, 1]))
         # The linear part of the equations. Row and column 0 are the control and the load.

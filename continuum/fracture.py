@@ -4,6 +4,7 @@ The CMOD grows all along the path, also where the load and the deflection both t
 is solved by SNES. What the unknowns are depends on the bulk, which subclasses supply.
 """
 
+import weakref
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any
@@ -48,9 +49,11 @@ class Crack(ABC):
         self._unknowns, residual = jacobian.createVecs()
         self._snes = snes = PETSc.SNES().create(solid.comm)
         snes.setOptionsPrefix("crack_")
-        snes.setFunction(self._residual, residual)
-        snes.setJacobian(self._jacobian, jacobian)
-        force = law.strength * interface.weights.sum() / len(solid.lips.points)
+        # Python cannot collect a cycle that leads through PETSc: it would keep the mesh for good.
+        crack = weakref.proxy(self)
+        snes.setFunction(lambda *arguments: crack._residual(*arguments), residual)
+        snes.setJacobian(lambda *arguments: crack._jacobian(*arguments), jacobian)
+        force = law.strength * interface.weights.sum() / len(solid.faces.points)
         snes.setTolerances(rtol=0, atol=_TOLERANCE * force, stol=0, max_it=_ITERATIONS)
         # The residual has kinks where points start to soften, at which a line search stalls.
         snes.setDivergenceTolerance(PETSc.UNLIMITED)
@@ -92,6 +95,12 @@ class Crack(ABC):
         with own_errors():
             self._snes.solve(None, self._unknowns)
         self.iterations += self._snes.getIterationNumber()
+        if self._snes.getConvergedReason() == PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE:
+            # PETSc never calls an instance of MUMPS again once that has reported an error.
+            solver = self._snes.getKSP()
+            solver.getPC().setType("none")
+            self._choose_linear_solver(solver)
+            solver.setFromOptions()
         return self._read(self._unknowns)
 
     @abstractmethod

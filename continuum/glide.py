@@ -31,7 +31,7 @@ _SHAPED = 0.1
 _SPENT_SHIFT = 0.8
 #: It also ends when a correction is this many Burgers vectors: the profile has another shape now.
 _STALE_CORRECTION = 0.15
-#: The preconditioner knows where the cores were. It has had its day after the first of these
+#: The preconditioner knows where the cores were. It is out of date after the first of these
 #: numbers of evaluations if one has moved by half a Burgers vector, and after the second anyway.
 _ROUND_LENGTH = (10, 60)
 #: The preconditioner's stiffness of a shift, in modulus b^2: that of a core next to one other.
@@ -158,7 +158,7 @@ class _Round:
         )
 
     def run(self, abandon: Callable[[], bool] | None) -> bool:
-        """Minimise until these coordinates have had their day. Returns whether to abandon."""
+        """Minimise until these coordinates are out of date. Returns whether to abandon."""
         glide, comm = self._glide, self._glide.bulk.comm
         burgers = glide.planes.law.period
         shifts = (

@@ -14,9 +14,9 @@ import ufl
 from dolfinx import fem, mesh
 from scipy import sparse
 
-from continuum.cutting import Lips
+from continuum.cutting import CutFaces
+from continuum.forms import compiled_form
 from solvers.arrays import Floats
-from solvers.compilation import compiling
 from solvers.runtime import MPI, Comm
 
 #: Three Gauss points a facet: exact for a linear law, and no mode of the jump escapes them.
@@ -31,10 +31,10 @@ class Interface:
     A nodal jump is u_plus - u_minus at the three nodes of each facet, (facets, 3, c), flattened.
     """
 
-    def __init__(self, lips: Lips, components: int, comm: Comm) -> None:
-        count = len(lips.points)
+    def __init__(self, faces: CutFaces, components: int, comm: Comm) -> None:
+        count = len(faces.points)
         element = basix.ufl.element("Lagrange", "interval", 1, shape=(2,))
-        facets, ends = np.arange(2 * count).reshape(-1, 2), lips.points[:, :2].reshape(-1, 2)
+        facets, ends = np.arange(2 * count).reshape(-1, 2), faces.points[:, :2].reshape(-1, 2)
         line = mesh.create_mesh(MPI.COMM_SELF, facets, ufl.Mesh(element), ends)
         quadrature = basix.ufl.quadrature_element("interval", (components,), degree=_DEGREE)
         tractions = fem.functionspace(line, quadrature)
@@ -55,19 +55,19 @@ class Interface:
             return (components * nodes[..., None] + np.arange(components)).ravel()
 
         def assemble(form: ufl.Form, rows: fem.FunctionSpace) -> sparse.csr_array:
-            matrix = fem.assemble_matrix(compiling(fem.form)(form, jit_comm=comm)).to_scipy()
+            matrix = fem.assemble_matrix(compiled_form(form, comm)).to_scipy()
             matrix = sparse.csr_array(matrix)[in_order(rows)][:, in_order(jumps)]
             matrix.eliminate_zeros()
             return matrix
 
         abscissae, shares = quadrature.custom_quadrature()
-        spans = lips.points[:, 1] - lips.points[:, 0]
+        spans = faces.points[:, 1] - faces.points[:, 0]
         self.components = components
         #: The quadrature points, (n, 2), and the length of cut that each stands for.
-        self.points: Floats = (lips.points[:, :1] + abscissae * spans[:, None]).reshape(-1, 2)
+        self.points: Floats = (faces.points[:, :1] + abscissae * spans[:, None]).reshape(-1, 2)
         self.weights: Floats = np.outer(np.linalg.norm(spans, axis=1), shares).ravel()
         #: The cut that each point is on.
-        self.cuts = np.repeat(lips.cuts, len(shares))
+        self.cuts = np.repeat(faces.cuts, len(shares))
         work = assemble(ufl.dot(traction, rotated) * dx, tractions)
         #: Takes a nodal jump to Delta at the points, (n, c), flattened.
         self.jump = sparse.diags_array(np.repeat(1 / self.weights, components)) @ work

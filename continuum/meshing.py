@@ -68,8 +68,8 @@ class Layout:
     high: Point
     #: Lines across which the displacement may jump. They may cross, and end inside the solid.
     cuts: Sequence[Segment]
-    #: Other lines that edges follow: phase boundaries, and the patches that carry loads.
-    seams: Sequence[Segment]
+    #: Lines that edges follow, with no jump: internal boundaries, and patches that carry loads.
+    boundaries: Sequence[Segment]
     refinements: Sequence[Refinement]
     max_size: float
     #: How much an element grows for each unit of distance from a refinement.
@@ -107,7 +107,7 @@ def _draw(layout: Layout) -> None:
     rectangle = cad.addRectangle(*layout.low, 0, *np.subtract(layout.high, layout.low))
     lines = [
         (1, cad.addLine(cad.addPoint(*line.start, 0), cad.addPoint(*line.end, 0)))
-        for line in (*layout.cuts, *layout.seams)
+        for line in (*layout.cuts, *layout.boundaries)
     ]
     cad.fragment([(2, rectangle)], lines)
     cad.synchronize()

@@ -16,10 +16,10 @@ from dolfinx import fem, geometry, la, mesh
 from dolfinx.fem.petsc import assemble_matrix
 from scipy import sparse
 
-from continuum.cutting import Lips, cut_open
+from continuum.cutting import CutFaces, cut_open
+from continuum.forms import compiled_expression, compiled_form
 from continuum.meshing import Layout, Segment, triangulate
 from solvers.arrays import Floats, Ints, Mask
-from solvers.compilation import compiling
 from solvers.parallel import concatenate
 from solvers.runtime import Comm, Mat
 
@@ -34,11 +34,12 @@ class Solid:
     """
 
     def __init__(self, layout: Layout, stiffness: Callable[[Floats], Floats], comm: Comm) -> None:
-        points, triangles, lips = np.empty((0, 2)), np.empty((0, 6), dtype=np.int64), None
+        points, triangles, faces = np.empty((0, 2)), np.empty((0, 6), dtype=np.int64), None
         if comm.rank == 0:
-            points, triangles, lips = cut_open(*triangulate(layout), layout.cuts)
+            points, triangles, faces = cut_open(*triangulate(layout), layout.cuts)
         self.comm = comm
-        self.lips: Lips = comm.bcast(lips)
+        self.faces: CutFaces = comm.bcast(faces)
+        self.lips = self.faces
         element = basix.ufl.element("Lagrange", "triangle", 2, shape=(2,))
         self._mesh = domain = mesh.create_mesh(
             comm, triangles[:, _TO_BASIX], ufl.Mesh(element), points
@@ -77,7 +78,7 @@ class Solid:
         u = self._field
         strain_energy = ufl.inner(self._stress(u), ufl.grad(u)) / 2 * ufl.dx(degree=2)
         matrix = assemble_matrix(
-            compiling(fem.form)(ufl.derivative(ufl.derivative(strain_energy, u), u))
+            compiled_form(ufl.derivative(ufl.derivative(strain_energy, u), u), self.comm)
         )
         matrix.assemble()
         return matrix
@@ -90,23 +91,23 @@ class Solid:
         space = fem.functionspace(self._mesh, basix.ufl.quadrature_element("triangle", degree=2))
         stress, u = ufl.TestFunction(space), ufl.TrialFunction(self._space)
         n, dx = fem.Constant(self._mesh, direction), ufl.dx(self._mesh, degree=2)
-        work = assemble_matrix(compiling(fem.form)(stress * ufl.dot(n, ufl.grad(u) * n) * dx))
+        work = assemble_matrix(compiled_form(stress * ufl.dot(n, ufl.grad(u) * n) * dx, self.comm))
         work.assemble()
         order = space.dofmap.list.ravel()
-        areas = fem.assemble_vector(compiling(fem.form)(stress * dx)).array[order]
+        areas = fem.assemble_vector(compiled_form(stress * dx, self.comm)).array[order]
         rows = sparse.csr_array(work.getValuesCSR()[::-1], shape=(len(order), self.dofs))[order]
         rows.eliminate_zeros()
         numbers = 3 * self._mesh.topology.original_cell_index[:, None] + np.arange(3)
         return sparse.diags_array(1 / areas) @ rows, areas, numbers.ravel()
 
     def patch_force(self, patch: Segment, resultant: Floats) -> Floats:
-        """The nodal forces of a uniform traction on a seam of the outer edge."""
+        """The nodal forces of a uniform traction on a patch of the outer edge, from the layout."""
         facets = mesh.locate_entities_boundary(self._mesh, 1, lambda x: patch.contains(x[:2].T))
         tags = mesh.meshtags(self._mesh, 1, np.sort(facets), 1)
         ds = ufl.ds(1, domain=self._mesh, subdomain_data=tags, degree=2)
         traction = fem.Constant(self._mesh, resultant / patch.length)
         force = fem.assemble_vector(
-            compiling(fem.form)(ufl.dot(traction, ufl.TestFunction(self._space)) * ds)
+            compiled_form(ufl.dot(traction, ufl.TestFunction(self._space)) * ds, self.comm)
         )
         force.scatter_reverse(la.InsertMode.add)
         return force.array.reshape(-1, self.components)[: self._owned].copy()
@@ -163,7 +164,7 @@ class Solid:
     @cached_property
     def _centroid_gradient(self) -> fem.Expression:
         centroid = np.array([[1 / 3, 1 / 3]])
-        return compiling(lambda: fem.Expression(ufl.grad(self._field), centroid, self.comm))()
+        return compiled_expression(ufl.grad(self._field), centroid, self.comm)
 
     @cached_property
     def _tree(self) -> geometry.BoundingBoxTree:

@@ -1,10 +1,12 @@
-"""Time the compiling of kernels and forms, which only a machine's first run pays for."""
+"""The compiling of kernels and forms, which only a machine's first run pays for."""
 
+import secrets
 import time
 from collections.abc import Callable
 from functools import wraps
+from typing import Any
 
-from numba.core import event
+from numba.core import caching, event
 
 
 class _Stopwatch(event.Listener):
@@ -26,6 +28,18 @@ class _Stopwatch(event.Listener):
 
 _STOPWATCH = _Stopwatch()
 event.register("numba:compiler_lock", _STOPWATCH)
+
+
+def _unused_name(cache: Any, number: int) -> str:
+    """A name for a compiled kernel that no earlier one has had.
+
+    numba lists a kernel in its index before it stores it, and reuses the names of outdated ones.
+    After a kill between the two, or on another rank meanwhile, the index would lead to old code.
+    """
+    return cache._data_name_pattern.format(number=secrets.randbits(48) + number)
+
+
+caching.IndexDataCacheFile._data_name = _unused_name
 
 
 def compiling[**P, T](function: Callable[P, T]) -> Callable[P, T]:

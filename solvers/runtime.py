@@ -15,10 +15,25 @@ from typing import Any
 from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
+
+def _threads(variable: str) -> int:
+    """The number of threads that a variable asks for. Job scripts often leave it empty, or zero."""
+    first = os.environ.get(variable, "").partition(",")[0].strip()
+    if not (first.isascii() and first.isdecimal() and 0 < int(first) < 2**16):
+        first = os.environ[variable] = "1"
+    return int(first)
+
+
 # Ranks are the only parallelism: threads under them would fight for the same cores.
-for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-    os.environ.setdefault(_variable, "1")
-threadpool_limits(int(os.environ["OPENBLAS_NUM_THREADS"]), user_api="blas")
+_threads("OMP_NUM_THREADS")
+threadpool_limits(_threads("OPENBLAS_NUM_THREADS"), user_api="blas")
+for _variable in ("MKL_NUM_THREADS", "NUMBA_NUM_THREADS"):
+    if _variable in os.environ:
+        _threads(_variable)
+# An empty path would be the working directory, which then fills with compiled code.
+for _variable in ("XDG_CACHE_HOME", "XDG_CONFIG_HOME"):
+    if os.environ.get(_variable) == "":
+        del os.environ[_variable]
 
 # ASE would otherwise take over MPI.COMM_WORLD; here each rank has `Atoms` of its own.
 os.environ.setdefault("ASE_PARALLEL_WORLD_HOOK", __name__)

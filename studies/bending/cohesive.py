@@ -75,7 +75,7 @@ class CohesiveModel:
         beam = ContinuumBeam(case)
         layout = beam.layout(*_sizes(case, calibration, law))
         solid = Solid(layout, lambda points: np.tile(tensor, (len(points), 1, 1, 1, 1)), comm)
-        # By symmetry the lips do not slide, so they part along x alone.
+        # By symmetry the crack faces do not slide, so they part along x alone.
         bulk = CondensedSolid(solid, beam.unit_load(solid), axes=[0])
         return beam, ElasticCrack(bulk, law, beam.bonded(bulk.interface.points))
 
@@ -162,7 +162,7 @@ class DamageModel(CohesiveModel):
             return tensors
 
         solid = Solid(beam.layout(*_sizes(case, calibration, law, _COARSER)), matrix, comm)
-        interface = Interface(solid.lips, solid.components, comm)
+        interface = Interface(solid.faces, solid.components, comm)
         # Three times the force per CMOD of the intact beam, by beam theory.
         gain = 2 * law.stiffness * case.specimen.height**2 / case.specimen.length
         load, bonded = beam.unit_load(solid), beam.bonded(interface.points)

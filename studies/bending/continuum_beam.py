@@ -39,19 +39,19 @@ class ContinuumBeam:
     def layout(self, crack_element: float, max_element: float) -> Layout:
         end, bottom, top = self._extent
         patches = self._patches()
-        seams = list(patches)
+        boundaries = list(patches)
         # The lattice's padding never breaks.
         last = self._boxes()[0, 2] if self.padded else top
         if self.case.specimen.notch:
-            seams.append(Segment((0, bottom), (0, self._tip)))
+            boundaries.append(Segment((0, bottom), (0, self._tip)))
         for left, right, low, high in self._boxes() if self.padded else ():
             corners = [(left, low), (right, low), (right, high), (left, high), (left, low)]
-            seams += map(Segment, corners, corners[1:])
+            boundaries += map(Segment, corners, corners[1:])
         return Layout(
             low=(-end, bottom),
             high=(end, top),
             cuts=[Segment((0, bottom), (0, last))],
-            seams=seams,
+            boundaries=boundaries,
             refinements=[
                 Refinement(Segment((0, self._tip), (0, last)), crack_element),
                 *(Refinement(patch, patch.length / 2) for patch in patches),

@@ -33,7 +33,7 @@ _MAX_STEP = 0.25
 _SPREAD = 0.25
 #: The finest elements reach this many a0 to either side of a phase boundary.
 _FINEST = 5.0
-#: The y, in r_m, that tells a field which lip of the glide plane a node is on.
+#: The y, in r_m, that tells a field which face of the glide plane a node is on.
 _LIP = 1e-12
 
 
@@ -111,8 +111,8 @@ class PeierlsModel:
         bulk, track = self._bulk, self.glide.track
         gaps = self.glide.gaps.reshape(-1, 2).copy()
         moved = self._solid.pick(self._displacement(), bulk.copies[track])
-        above, lip = bulk.points[track, 0] + moved[:, 0], np.full(len(track), _LIP)
-        gaps[track] += field(above, lip) - field(above - gaps[track, 0], -lip)
+        above, face = bulk.points[track, 0] + moved[:, 0], np.full(len(track), _LIP)
+        gaps[track] += field(above, face) - field(above - gaps[track, 0], -face)
         self.glide.gaps = gaps.ravel()
 
     def relax(self, abandon: Callable[[], bool] | None = None) -> bool:
@@ -187,7 +187,7 @@ def _layout(case: PileupCase, spacing: float, branches: list[Segment]) -> Layout
         low=(-right, -top),
         high=(right, top),
         cuts=[Segment((-right, 0), (right, 0)), *branches],
-        seams=[Segment((x, -top), (x, top)) for x in (-boundary, boundary)],
+        boundaries=[Segment((x, -top), (x, top)) for x in (-boundary, boundary)],
         refinements=[
             *(
                 Refinement(Segment((x - near, 0), (x + near, 0)), size)

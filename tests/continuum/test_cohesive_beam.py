@@ -28,7 +28,7 @@ def finish(simulation):
 
 
 def past_peak(simulation):
-    while simulation.advance().row["force"] >= (simulation.summary()["peak_force"] or 0):
+    while simulation.advance().row["force"] >= (simulation.summary()["largest_force"] or 0):
         assert not simulation.finished
     return simulation.summary()
 
@@ -117,7 +117,7 @@ def test_any_beam_finishes_with_its_energy_in_balance(
 def test_the_path_snaps_back_and_the_peak_is_near_that_of_the_lattice_without_ddz():
     beam = start("fe-cz", 512, 64)
     rows = finish(beam)
-    assert beam.summary()["peak_force"] == pytest.approx(0.06688, rel=0.07)
+    assert beam.summary()["largest_force"] == pytest.approx(0.06688, rel=0.07)
     assert np.diff([row["deflection"] for row in rows]).min() < 0
     (warning,) = beam.summary()["warnings"]
     assert warning["instead"] == "fe-cz-damage"
@@ -125,10 +125,10 @@ def test_the_path_snaps_back_and_the_peak_is_near_that_of_the_lattice_without_dd
 
 def test_the_damaging_bulk_softens_before_a_peak_near_that_of_the_lattice():
     beam, rows = start("fe-cz-damage", 256, 32, continuum={}), []
-    while not rows or rows[-1]["force"] >= (beam.summary()["peak_force"] or 0):
+    while not rows or rows[-1]["force"] >= (beam.summary()["largest_force"] or 0):
         rows.append(beam.advance().row)
     summary, peak = beam.summary(), rows[-2]
-    assert summary["peak_force"] == pytest.approx(0.04626, rel=0.05)
+    assert summary["largest_force"] == pytest.approx(0.04626, rel=0.05)
     assert peak["force"] / peak["deflection"] < 0.85 * summary["stiffness"]
     assert summary["warnings"] == []
     fields = beam.fields()
@@ -179,3 +179,25 @@ def test_other_ranks_go_on_from_a_snapshot_alike(ranks):
         assert warnings == beam.summary()["warnings"]
         assert sum(cells) == len(beam.fields().cells)
         assert max(cells) < 1.2 * sum(cells) / ranks
+
+
+def stiffness_with_one_element_on_the_crack(comm):
+    mesh, ductile = {"crack_element": 20, "max_element": 1}, {"softening_ratio": 1000}
+    model = start("fe-cz", 64, 12, comm=comm, continuum=mesh, material=ductile).model
+    return len(model.crack.unloaded.unknowns), model.stiffness()
+
+
+def test_ranks_may_outnumber_the_nodes_of_the_crack():
+    """As on 34 ranks with the default beam, an even split leaves the control's row by itself."""
+    gaps, stiffness = stiffness_with_one_element_on_the_crack(MPI.COMM_SELF)
+    assert gaps == 3
+    assert run_on_ranks(4, stiffness_with_one_element_on_the_crack) == [3, pytest.approx(stiffness)]
+
+
+def test_a_singular_jacobian_does_not_spoil_the_next_solve(monkeypatch):
+    beam = start("fe-cz-damage", continuum={"max_element": 0.5}).model
+    expected = beam.stiffness()
+    with monkeypatch.context() as patch, pytest.raises(SolveError):
+        patch.setattr(beam.crack, "_jacobian", lambda _, __, matrix, ___: matrix.zeroEntries())
+        beam.stiffness()
+    assert beam.stiffness() == pytest.approx(expected)

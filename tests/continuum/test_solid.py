@@ -63,8 +63,8 @@ def test_pieces_at_a_junction_move_freely_and_their_jumps_close():
     solid.stiffness_matrix().mult(u, forces)
     assert forces.norm() < 1e-11
 
-    lips, interface = solid.lips, Interface(solid.lips, 2, solid.comm)
-    plus, minus = (solid.pick(moves[piece], lip.ravel()) for lip in (lips.plus, lips.minus))
+    faces, interface = solid.faces, Interface(solid.faces, 2, solid.comm)
+    plus, minus = (solid.pick(moves[piece], face.ravel()) for face in (faces.plus, faces.minus))
     jumps = (interface.jump @ (plus - minus).ravel()).reshape(-1, 2)
     exact = (moves - np.roll(moves, 1, axis=0)) @ [1, 1j] * np.exp(-1j * angles)
     np.testing.assert_allclose(jumps @ [1, 1j], exact[interface.cuts], atol=1e-12)
