@@ -47,7 +47,9 @@ Out = Annotated[
     typer.Option(metavar="DIR", help="The results folder; by default a new one under results/."),
 ]
 Resume = Annotated[bool, typer.Option("--resume", help="Go on from the folder's checkpoints.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the folder's results.")]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace the folder's results; your files stay.")
+]
 Petsc = Annotated[
     str, typer.Option(metavar="OPTIONS", help='Options for PETSc, such as "-log_view".')
 ]
@@ -194,8 +196,12 @@ def _pass_to_petsc(options: str) -> None:
 def _show(results: Displayed, *files: str) -> None:
     if launcher.rank() == 0:
         print(f"\n{results!r}\n")
+        from studies.storage.publishing import published
+        from studies.storage.recognition import open_ledger
+
+        ledger = open_ledger(results.folder)
         for name in files:
-            print(results.folder / name)
+            print(*published(ledger, name) or [results.folder / name])
 
 
 @contextlib.contextmanager

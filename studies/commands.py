@@ -11,6 +11,7 @@ from solvers.interrupts import poll
 from solvers.runtime import Comm
 from studies import catalogue
 from studies.errors import InputError
+from studies.inputs.changes import inheriting
 from studies.inputs.grid import Grid
 from studies.inputs.loading import CaseSource, case_name, load_case
 from studies.reporting.report import draw, report_run, report_sweep
@@ -24,6 +25,7 @@ from studies.running.sweep_run import solve_sweep
 from studies.schema import Case
 from studies.storage import documents, layout, run_folder, sweep_folder
 from studies.storage.claims import choose_folder, locked
+from studies.storage.recognition import open_ledger
 from studies.sweep_results import SweepResults
 
 
@@ -45,8 +47,9 @@ def run(
             run that is resumed.
         overrides: Changes to the case: `{"material.contrast": 2}`.
         out: The results folder. By default a new one under `results/`.
-        resume: Go on from the checkpoints in the folder, if it has any.
-        overwrite: Replace earlier results in the folder.
+        resume: Go on from the checkpoints in the folder, if it has any. The case may have changed
+            in any way that leaves the steps taken valid.
+        overwrite: Replace earlier results in the folder. The user's own files always stay.
         progress: Print where the run is.
 
     Returns:
@@ -58,25 +61,31 @@ def run(
         KeyboardInterrupt: After Ctrl-C or SIGTERM, once the folder can be resumed.
     """
     with _session(progress) as (comm, display, lock):
-        available = memory.available_per_rank(comm) * comm.size
+        available = memory.available_per_rank(comm)
 
         calibrated = None
 
         def plan() -> tuple[Case, list[str], Path]:
             nonlocal calibrated
             resolved = load_case(case, overrides)
+
+            def continuing(folder: Path) -> Case:
+                return load_case(inheriting(case, run_folder.stored_case(folder)), overrides)
+
             folder = choose_folder(
                 out,
                 case_name(case),
                 resume=resume,
                 overwrite=overwrite,
-                continues=lambda earlier: run_folder.solves(earlier, resolved),
+                continues=lambda earlier: run_folder.solves(earlier, continuing(earlier)),
             )
+            resolved = continuing(folder) if resume else resolved
             entries = run_folder.resumed_entries(folder, resolved) if resume else {}
             names = select_models(resolved, (entries or None) if models is None else models)
             if models is not None or not run_folder.unfinished(resolved, names, {}):
                 require_support(resolved, names)
-            memory.require(resolved, run_folder.unfinished(resolved, names, entries), available)
+            pending = run_folder.unfinished(resolved, names, entries)
+            memory.require(resolved, pending, available, comm.size)
             if not (entries and layout.holds(folder, layout.CALIBRATION)):
                 # It reads the user's own laws, whose mistakes must leave the folder as it is.
                 display.update("calibrating")
@@ -119,9 +128,9 @@ def calibrate(
         study = catalogue.study(resolved.study)
         constants = documents.plain(study.calibrate(resolved))
         with locked(folder):
-            run_folder.clear(folder, resolved, overwrite=overwrite)
-            run_folder.write_case(folder, resolved)
-            documents.write(folder / layout.CALIBRATION, constants)
+            ledger = open_ledger(folder)
+            run_folder.start(ledger, resolved, [], overwrite=overwrite)
+            run_folder.write_calibration(ledger, constants)
             draw(folder, partial(study.plot_calibration, resolved, constants))
         return Calibration(folder, constants)
 
@@ -153,16 +162,23 @@ def sweep(
                     f"--ranks-per-case {ranks_per_case} is not allowed: it must be at least 1 and "
                     f"at most {comm.size}, the number of ranks that were launched"
                 )
-            grid = Grid.over(case, vary, overrides)
+            values = {key: _reusable(listed) for key, listed in vary.items()}
+            grid = Grid.over(case, values, overrides)
+
+            def continuing(folder: Path) -> Grid:
+                stored = sweep_folder.stored_case(folder)
+                return Grid.over(inheriting(case, stored), values, overrides)
+
             folder = choose_folder(
                 out,
                 f"{case_name(case)}-sweep",
                 resume=resume,
                 overwrite=overwrite,
-                continues=lambda earlier: sweep_folder.continues(earlier, grid),
+                continues=lambda earlier: sweep_folder.continues(earlier, continuing(earlier)),
             )
             wanted = models
             if resume and layout.holds(folder, layout.SWEEP):
+                grid = continuing(folder)
                 run_folder.refuse_changes(folder, sweep_folder.changes_from_plan(folder, grid))
                 wanted = sweep_folder.read_plan(folder)["models"] if models is None else models
             names = select_models(grid.first, wanted)
@@ -175,6 +191,10 @@ def sweep(
         solve_sweep(grid, names, folder, ranks_per_case=ranks_per_case, comm=comm, progress=display)
         display.update("drawing the report")
         return on_root(comm, lambda: report_sweep(folder))
+
+
+def _reusable(values: Iterable[Any]) -> Iterable[Any]:
+    return list(values) if isinstance(values, Iterator) else values
 
 
 @contextlib.contextmanager

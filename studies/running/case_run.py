@@ -18,7 +18,7 @@ from studies.schema import Case
 from studies.storage import documents, layout
 from studies.storage.claims import locked
 from studies.storage.documents import Document
-from studies.storage.run_folder import RunFolder, unfinished
+from studies.storage.run_folder import RunFolder, unfinished, write_calibration
 
 
 def select_models(case: Case, models: str | Iterable[str] | None) -> list[str]:
@@ -88,7 +88,7 @@ def solve_case(
             outcome = try_calibration(case) if calibrated is None else calibrated
             if isinstance(outcome, Exception):
                 raise SolveError(describe(outcome)) from outcome
-            documents.write(folder / layout.CALIBRATION, outcome)
+            write_calibration(run_folder.ledger, outcome)
         return documents.read_calibration(folder)
 
     def give_up(name: str, reason: str) -> None:
@@ -113,9 +113,13 @@ def solve_case(
             give_up(name, f"in the calibration: {error}")
         return
 
-    for name in pending:
+    for name in progress.through(pending, "model"):
         poll(comm)
-        ModelRun(case, name, folder, lambda: run_folder, comm, progress).solve(calibration)
-        # In parallel PETSc frees nothing until all ranks ask for it together.
-        gc.collect()
-        PETSc.garbage_cleanup(comm)
+        ModelRun(case, name, lambda: run_folder, comm, progress).solve(calibration)
+        _free_memory(comm)
+
+
+def _free_memory(comm: Comm) -> None:
+    gc.collect()
+    # In parallel PETSc frees nothing until all ranks ask for it together.
+    PETSc.garbage_cleanup(comm)

@@ -1,17 +1,16 @@
 """Take one model along its load path, storing each step and a checkpoint now and then."""
 
-import contextlib
 import time
 import traceback
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
+from functools import cached_property
 
 from solvers.compilation import working_time
 from solvers.errors import Interrupted, SolveError
 from solvers.interrupts import poll, stop_requested
 from solvers.runtime import MPI, Comm
 from studies import catalogue
-from studies.errors import OutputError, describe
+from studies.errors import InTheWay, OutputError, describe
 from studies.plotting import format_time
 from studies.running.budget import CheckpointBudget
 from studies.running.progress import Progress
@@ -20,7 +19,6 @@ from studies.schema import Case
 from studies.storage import layout
 from studies.storage.checkpoints import Checkpoint
 from studies.storage.documents import Document
-from studies.storage.files import write_atomically
 from studies.storage.model_folder import ModelFolder
 from studies.storage.run_folder import RunFolder, unstarted
 from studies.study import Simulation, Step
@@ -33,33 +31,34 @@ class ModelRun:
         self,
         case: Case,
         name: str,
-        folder: Path,
         run_folder: Callable[[], RunFolder],
         comm: Comm,
         progress: Progress,
     ) -> None:
         self._case, self._name, self._comm, self._progress = case, name, comm, progress
         self._run_folder = run_folder
-        self._folder = ModelFolder(folder / name)
         self._budget = CheckpointBudget()
         #: This model's entry in summary.json, for the steps stored so far.
         self._entry = unstarted()
 
+    @cached_property
+    def _folder(self) -> ModelFolder:
+        """On rank 0 alone."""
+        return ModelFolder(self._run_folder().ledger, self._name)
+
     def solve(self, calibration: Document) -> None:
         """Go on from the last checkpoint, if any. A failure is recorded, not raised."""
-        checkpoint = on_root(self._comm, self._folder.last_checkpoint)
-        if checkpoint:
-            self._entry = dict(checkpoint.entry)
-            self._progress.say(f"{self._name}: resuming at step {self._entry['steps']}")
-        on_root(self._comm, self._rewind)
+        checkpoint = on_root(self._comm, lambda: self._folder.last_checkpoint())
+        # Until the folder is rewound it keeps its steps, and the summary must go on counting them.
+        self._entry = on_root(self._comm, lambda: dict(self._run_folder().entries[self._name]))
         try:
             with together(self._comm, lambda: f"in {self._name} at step {self._entry['steps']}"):
-                simulation = self._build(calibration, checkpoint)
+                simulation = self._start(calibration, checkpoint)
                 del checkpoint
                 while not simulation.finished:
                     self._advance(simulation)
         except (Interrupted, KeyboardInterrupt):
-            on_root(self._comm, self._record)
+            on_root(self._comm, self._close)
             self._progress.say(f"{self._name}: interrupted at step {self._entry['steps']}")
             raise
         except OutputError:
@@ -68,21 +67,28 @@ class ModelRun:
             self._fail(error)
         else:
             self._entry["status"] = "complete"
-            on_root(self._comm, self._record)
-            on_root(self._comm, self._folder.drop_checkpoint)
+            on_root(self._comm, self._close)
             steps, seconds = self._entry["steps"], format_time(self._entry["seconds"])
             self._progress.say(f"{self._name}: complete, {steps} steps in {seconds}")
 
-    def _build(self, calibration: Document, checkpoint: Checkpoint | None) -> Simulation:
+    def _start(self, calibration: Document, checkpoint: Checkpoint | None) -> Simulation:
+        """Build the model where it is to go on, and only then drop the steps after that."""
+        entry = dict(checkpoint.entry) if checkpoint else unstarted()
+        if checkpoint:
+            self._progress.say(f"{self._name}: resuming at step {entry['steps']}")
+        elif self._entry["steps"]:
+            self._progress.say(f"{self._name}: starting again, since it has no checkpoint")
         self._progress.update(f"{self._name}: building")
-        # A resumed model has been charged for its building already.
-        with contextlib.nullcontext() if checkpoint else self._charged():
-            study = catalogue.study(self._case.study)
-            simulation = study.start(self._case, self._name, calibration, self._comm)
+        started = working_time()
+        study = catalogue.study(self._case.study)
+        simulation = study.start(self._case, self._name, calibration, self._comm)
         if checkpoint:
             self._restore(simulation, checkpoint)
-        else:
-            self._entry |= simulation.summary()
+        else:  # a resumed model has been charged for its building already
+            entry["seconds"] = working_time() - started
+        on_root(self._comm, lambda: self._folder.require_room(entry["steps"]))
+        self._entry = entry | simulation.summary()
+        on_root(self._comm, self._rewind)
         return simulation
 
     def _restore(self, simulation: Simulation, checkpoint: Checkpoint) -> None:
@@ -91,12 +97,13 @@ class ModelRun:
         except (KeyError, ValueError) as error:
             raise SolveError(
                 f"its checkpoint does not fit this model ({describe(error)}). Delete "
-                f"{self._folder.path / layout.CHECKPOINT}: --resume then starts it again"
+                f"{self._name}/{layout.CHECKPOINT}: --resume then starts it again"
             ) from error
 
     def _advance(self, simulation: Simulation) -> None:
-        with self._charged():
-            step = simulation.advance()
+        started = working_time()
+        step = simulation.advance()
+        self._entry["seconds"] += working_time() - started
         index = self._entry["steps"]
         self._store(simulation, index, step)
         dofs, known = int(step.row["dofs"]), len(self._entry["warnings"])
@@ -107,8 +114,11 @@ class ModelRun:
         }
         for finding in self._entry["warnings"][known:]:
             self._progress.say(f"{self._name}: warning at step {index}: {finding['what']}")
+        self._progress.reach(step.done)
         self._progress.update(f"{self._name}: step {index}, {step.load}, {dofs:,} DOFs")
         if simulation.finished:
+            # A longer load path goes on from here.
+            self._checkpoint(simulation)
             return
         due = stop_requested.is_set() or (self._comm.rank == 0 and self._budget.allows_one)
         if self._comm.allreduce(due, op=MPI.LOR):
@@ -138,12 +148,12 @@ class ModelRun:
 
     def _fail(self, error: Exception) -> None:
         reason = f"at step {self._entry['steps']}: {describe(error)}"
-        if not isinstance(error, SolveError):
-            path, text = self._folder.path / layout.TRACEBACK, traceback.format_exception(error)
-            on_root(self._comm, lambda: write_atomically(path, "".join(text)))
-            reason += f" (details in {self._name}/{layout.TRACEBACK})"
+        if not isinstance(error, SolveError | InTheWay):
+            text = "".join(traceback.format_exception(error))
+            where = on_root(self._comm, lambda: self._folder.keep_traceback(text))
+            reason += f" (details in {where})"
         self._entry |= {"status": "failed", "error": reason}
-        on_root(self._comm, self._record)
+        on_root(self._comm, self._close)
         self._progress.say(f"{self._name}: failed {reason}")
 
     def _rewind(self) -> None:
@@ -155,8 +165,6 @@ class ModelRun:
         self._folder.flush()
         self._run_folder().record(self._name, self._entry)
 
-    @contextlib.contextmanager
-    def _charged(self) -> Iterator[None]:
-        started = working_time()
-        yield
-        self._entry["seconds"] += working_time() - started
+    def _close(self) -> None:
+        self._folder.close()
+        self._record()

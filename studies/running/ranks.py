@@ -22,10 +22,15 @@ _PORTABLE = (InputError, InTheWay, OutputError, SolveError, Interrupted, Keyboar
 def world() -> Comm:
     """All ranks, if the launcher and our MPI library understand each other."""
     if launcher.size() > 1 and MPI.COMM_WORLD.size == 1:
+        slurm = (
+            ". With srun, choose an --mpi that this library knows; for tasks that are meant to be "
+            "separate runs, unset SLURM_STEP_NUM_TASKS"
+        )
         raise InputError(
             f"{launcher.size()} ranks were launched, but each is alone: the launcher does not "
             f"belong to {MPI.get_vendor()[0]}, which mpi4py uses. Use the mpiexec of that "
             f"library; the PyPI stack has it in {sys.prefix}/bin"
+            + (slurm if "SLURM_STEP_NUM_TASKS" in os.environ else "")
         )
     return MPI.COMM_WORLD
 

@@ -45,16 +45,18 @@ def solve_sweep(
     problem: InputError | OutputError | None = None
     group = MPI.Intracomm(comm.Split(mine))
     try:
-        for point in pending[mine::groups]:
+        # Rank 0 sees the cases of its own group, which are a fair sample of them all.
+        for point in progress.through(pending[mine::groups], "case" if groups == 1 else "round"):
             poll(group)
-            progress.say(point.name)
+            progress.say(f"{progress.position}: {point.name}")
             with contextlib.ExitStack() as lock:
                 solve_case(
                     point.case,
                     models,
                     case_folder(folder, point),
                     resume=True,
-                    refused=memory.refusals(point.case, models, memory_per_rank * group.Get_size()),
+                    overwrite=True,  # of a case that has not begun; the plan has made room for it
+                    refused=memory.refusals(point.case, models, memory_per_rank, group.Get_size()),
                     comm=group,
                     progress=progress,
                     keep_locked=lock,
@@ -64,7 +66,9 @@ def solve_sweep(
     except (InputError, OutputError) as error:
         # The whole group has this error, so the other groups can finish their cases first.
         problem = error
-    group.Free()
+    finally:
+        group.Free()
+    progress.update("waiting for the other ranks to finish their cases")
     wait_for_all(comm)
     for reported in filter(None, comm.allgather(problem)):
         raise reported

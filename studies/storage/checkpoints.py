@@ -10,7 +10,7 @@ import numpy as np
 
 from studies.errors import InputError
 from studies.storage import documents, layout
-from studies.storage.files import replacing
+from studies.storage.ledger import Ledger
 
 _STATE = "state/"
 
@@ -23,10 +23,10 @@ class Checkpoint:
     state: dict[str, np.ndarray]
 
 
-def write(path: Path, checkpoint: Checkpoint) -> None:
+def write(ledger: Ledger, path: Path, checkpoint: Checkpoint) -> None:
     header = json.dumps({"format": layout.FORMAT, "entry": documents.plain(checkpoint.entry)})
     arrays: dict[str, Any] = {_STATE + name: array for name, array in checkpoint.state.items()}
-    with replacing(path, durable=True) as stream:
+    with ledger.replacing(path) as stream:
         np.savez(stream, header=header, allow_pickle=False, **arrays)
 
 

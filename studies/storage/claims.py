@@ -1,4 +1,4 @@
-"""Take a folder for writing, without harm to earlier results or to another run."""
+"""Take a folder for writing, without harm to another run."""
 
 import contextlib
 import errno
@@ -6,14 +6,13 @@ import fcntl
 import os
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from itertools import count, takewhile
 from pathlib import Path
 from typing import IO
 
 from studies.errors import InputError, OutputError
-from studies.storage import documents, layout
-from studies.storage.files import remove
+from studies.storage import layout
 
 #: Seconds to wait for a lock: the ranks of a killed job outlive their launcher by a moment.
 LOCK_PATIENCE = 2.0
@@ -78,25 +77,3 @@ def _try_lock(lock: IO[str], folder: Path) -> bool:
         message = f"cannot lock {folder} ({error.strerror}): start no second run in it"
         warnings.warn(message, stacklevel=1)
     return True
-
-
-def figure_files(folder: Path) -> list[str]:
-    """The figures that we drew in `folder`, or all of figures/ if it is someone else's."""
-    if not layout.holds(folder / layout.FIGURES, layout.CAPTIONS):
-        return [layout.FIGURES]
-    names = [figure.path.name for figure in documents.read_figures(folder).values()]
-    return [f"{layout.FIGURES}/{name}" for name in [*names, layout.CAPTIONS]]
-
-
-def make_room(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
-    """See that nothing in `folder` has these names. Other files are never touched."""
-    taken = [folder / name for name in names if os.path.lexists(folder / name)]
-    if taken and not overwrite:
-        tops = dict.fromkeys(path.relative_to(folder).parts[0] for path in taken)
-        resumable = layout.SUMMARY in tops or layout.SWEEP in tops
-        raise InputError(
-            f"{folder} already holds {', '.join(tops)}. "
-            f"Choose another --out, or add {'--resume to go on, or ' if resumable else ''}"
-            "--overwrite to replace them"
-        )
-    remove(*taken)

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,7 +12,6 @@ from pydantic import BaseModel, NonNegativeInt, ValidationError
 from studies.errors import InputError
 from studies.schema import Case
 from studies.storage import layout, migration
-from studies.storage.files import write_atomically
 from studies.study import Figure, Finding
 
 type Document = dict[str, Any]
@@ -46,10 +45,6 @@ def plain(value: Any) -> Any:
 
 def as_text(content: Mapping[str, Any]) -> str:
     return json.dumps({"format": layout.FORMAT, **plain(content)}, indent=2) + "\n"
-
-
-def write(path: Path, content: Mapping[str, Any]) -> None:
-    write_atomically(path, as_text(content), durable=True)
 
 
 def with_case(case: Case) -> Document:
@@ -90,11 +85,6 @@ def read_calibration(folder: Path) -> Document:
     constants = read(folder / layout.CALIBRATION)
     del constants["format"]
     return constants
-
-
-def write_figures(folder: Path, figures: Iterable[Figure]) -> None:
-    captions = {figure.path.name: figure.caption for figure in figures}
-    write(folder / layout.FIGURES / layout.CAPTIONS, {"captions": captions})
 
 
 def read_figures(folder: Path) -> dict[str, Figure]:

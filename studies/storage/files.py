@@ -4,10 +4,8 @@ import contextlib
 import errno
 import os
 import secrets
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
 
 from studies.errors import OutputError
 
@@ -75,21 +73,3 @@ def flush_to_disk(path: Path) -> None:
                 raise
         finally:
             os.close(descriptor)
-
-
-@contextlib.contextmanager
-def replacing(path: Path, *, durable: bool = False) -> Iterator[BinaryIO]:
-    with drafting(path, new_tag(), durable=durable) as draft:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("wb") as stream:
-            yield stream
-
-
-def remove(*paths: Path) -> None:
-    """Delete files and folders that may be absent. A link goes, not what it points to."""
-    for path in paths:
-        with writing(path):
-            if path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path)
-            else:
-                path.unlink(missing_ok=True)

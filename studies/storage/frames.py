@@ -11,7 +11,6 @@ import numpy as np
 
 from studies.errors import InputError
 from studies.storage import layout
-from studies.storage.files import write_atomically
 from studies.study import Fields
 
 if TYPE_CHECKING:
@@ -20,8 +19,8 @@ if TYPE_CHECKING:
 _CELL_TYPES = {1: "VERTEX", 2: "LINE", 3: "TRIANGLE", 6: "QUADRATIC_TRIANGLE"}
 
 
-def write(model_folder: Path, step: int, pieces: Sequence[Fields]) -> Path:
-    """Join the pieces of all ranks into the frame of a step."""
+def frame(pieces: Sequence[Fields]) -> str | bytes:
+    """The .vtu file that joins the pieces of all ranks."""
     from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
     # Into memory first: VTK reports a full disk only in its log.
@@ -35,13 +34,7 @@ def write(model_folder: Path, step: int, pieces: Sequence[Fields]) -> Path:
     writer.SetHeaderTypeToUInt64()
     writer.WriteToOutputStringOn()
     writer.Write()
-    path = layout.frame_path(model_folder, step)
-    write_atomically(path, writer.GetOutputString())
-    return path
-
-
-def write_series(model_folder: Path, frame_steps: Iterable[int]) -> None:
-    write_atomically(model_folder / layout.SERIES, series(frame_steps))
+    return writer.GetOutputString()
 
 
 def series(frame_steps: Iterable[int]) -> bytes:

@@ -88,6 +88,11 @@ class Ledger:
         parents = (self.folder / name for name in path.relative_to(self.folder).parents)
         return next((p for p in parents if os.path.lexists(p) and not os.path.isdir(p)), None)
 
+    def link_above(self, path: Path) -> Path | None:
+        """The link to a folder elsewhere, if `path` lies behind one."""
+        parents = (self.folder / name for name in path.relative_to(self.folder).parents[:-1])
+        return next(filter(Path.is_symlink, parents), None)
+
     def require_room(self, paths: Iterable[Path]) -> None:
         """Raise `InTheWay` unless we may write all of `paths`."""
         if obstacles := list(dict.fromkeys(filter(None, map(self.obstacle, paths)))):
@@ -132,6 +137,7 @@ class Ledger:
     def remove(self, *paths: Path) -> None:
         """Delete those of `paths` that are ours."""
         for path in filter(self.owns, paths):
+            self._begin()
             with writing(path):
                 path.unlink(missing_ok=True)
 

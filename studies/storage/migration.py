@@ -26,9 +26,13 @@ def former_values(study: str, version: int = 1) -> dict[str, Any]:
 def upgrade(tables: dict[str, Any], version: Any, source: object) -> None:
     """Fill in, in place, what `tables` of this format leave unsaid. Validation judges the rest."""
     layout.check_format(version, source, layout.CASE_FORMAT)
-    if version == layout.CASE_FORMAT:
-        return
-    for name, value in former_values(str(tables.get("study")).strip().lower(), version).items():
+    if version < layout.CASE_FORMAT:
+        with_defaults(tables, former_values(str(tables.get("study")).strip().lower(), version))
+
+
+def with_defaults(tables: dict[str, Any], values: dict[str, Any]) -> None:
+    """Give these keys, such as `qc.order`, their values where `tables` do not set them."""
+    for name, value in values.items():
         *parents, leaf = name.split(".")
         table: Any = tables
         for parent in parents:

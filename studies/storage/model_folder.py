@@ -4,6 +4,7 @@ Steps are written as they come, and a checkpoint now and then. What follows the 
 dropped on a resume and computed again, so no kill can lose or double a step.
 """
 
+import io
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,9 @@ import numpy as np
 from studies.errors import InputError
 from studies.storage import checkpoints, frames, layout, tables
 from studies.storage.checkpoints import Checkpoint
-from studies.storage.files import flush_to_disk, remove, replacing, write_atomically
+from studies.storage.files import flush_to_disk
 from studies.storage.ledger import Ledger
+from studies.storage.publishing import publish_in, published
 from studies.study import Fields, Step
 
 
@@ -27,10 +29,25 @@ def further_tables(folder: Path) -> list[Path]:
     return [path for path in found if path.is_file() and tables.has_our_form(path)]
 
 
+def reserved_files(ledger: Ledger, folder: Path, first_step: int = 0) -> list[Path]:
+    """The names that a model needs from this step on, as far as they are known beforehand."""
+    numbered = [*layout.by_step(folder / layout.FRAMES), *layout.by_step(folder / layout.PROFILES)]
+    recorded = [path for path in ledger.files if path.parent == folder]
+    return [
+        *(folder / name for name in (layout.HISTORY, layout.SERIES, layout.CHECKPOINT)),
+        *(path for path in recorded if path.suffix == ".csv"),
+        *(path for path in recorded if not first_step and path.name != layout.TRACEBACK),
+        layout.frame_path(folder, first_step),
+        layout.profile_path(folder, first_step),
+        *(path for step, path in numbered if step >= first_step),
+    ]
+
+
 class ModelFolder:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, ledger: Ledger, model: str) -> None:
+        self._ledger, self._model, self.path = ledger, model, ledger.folder / model
         self._frame_steps: list[int] = []
+        self._tables: set[Path] = set()
         self._unflushed: set[Path] = set()
 
     def last_checkpoint(self) -> Checkpoint | None:
@@ -42,39 +59,48 @@ class ModelFolder:
             tables.read_history(self.path / layout.HISTORY, checkpoint.entry["steps"])
         except InputError as error:
             raise InputError(
-                f"{error}. Delete {path}: --resume then starts this model again"
+                f"{error}. Move it and {path.name} away: --resume then starts this model again"
             ) from None
         return checkpoint
 
+    def require_room(self, steps: int) -> None:
+        """Raise `InTheWay` if the user has a file that the steps after these would replace."""
+        self._ledger.require_room(reserved_files(self._ledger, self.path, steps))
+
     def rewind(self, steps: int) -> None:
         """Keep only the first `steps` steps."""
-        remove(self.path / layout.TRACEBACK, *self.path.rglob(".*.partial"))
-        for table in self.path.glob("*.csv"):
-            if steps:
-                tables.truncate(table, steps)
-            else:
-                remove(table)
+        ledger = self._ledger
+        ledger.remove(*published(ledger, f"{self._model}/{layout.TRACEBACK}"))
+        recorded = [path for path in ledger.files if path.parent == self.path]
+        if not steps:
+            ledger.remove(*recorded)
+        self._tables = {path for path in recorded if path.suffix == ".csv" and path.exists()}
+        for table in self._tables:
+            tables.truncate(ledger, table, steps)
         self._frame_steps = [step for step in frames.steps(self.path) if step < steps]
-        frames.write_series(self.path, self._frame_steps)
+        self._write_series()
         for folder in (layout.FRAMES, layout.PROFILES):
-            remove(*(file for step, file in layout.by_step(self.path / folder) if step >= steps))
+            numbered = layout.by_step(self.path / folder)
+            ledger.remove(*(file for step, file in numbered if step >= steps))
 
     def add(self, index: int, step: Step, pieces: Sequence[Fields] | None) -> None:
         """Store a step, with a frame if there are `pieces`."""
+        files: dict[Path, str | bytes] = {self.path / name: t for name, t in step.files.items()}
         if step.profiles:
-            profiles = layout.profile_path(self.path, index)
-            with replacing(profiles) as stream:
-                np.savez(stream, allow_pickle=False, **step.profiles)
-            self._unflushed.add(profiles)
+            arrays = io.BytesIO()
+            np.savez(arrays, allow_pickle=False, **step.profiles)
+            files[layout.profile_path(self.path, index)] = arrays.getvalue()
         if pieces is not None:
-            self._unflushed.add(frames.write(self.path, index, pieces))
+            files[layout.frame_path(self.path, index)] = frames.frame(pieces)
+        for path, content in files.items():
+            self._ledger.write(path, content, durable=False)
+            self._unflushed |= {path, path.parent}
+        if pieces is not None:
             self._frame_steps.append(index)
-        for name, text in step.files.items():
-            write_atomically(self.path / name, text)
-            self._unflushed.add(self.path / name)
         records: dict[str, Any] = {f"{name}.csv": columns for name, columns in step.records.items()}
         for name, columns in {**records, layout.HISTORY: step.row}.items():
-            tables.append(self.path / name, index, columns)
+            tables.append(self._ledger, self.path / name, index, columns)
+            self._tables.add(self.path / name)
             self._unflushed.add(self.path / name)
 
     def flush(self) -> None:
@@ -83,11 +109,24 @@ class ModelFolder:
             return
         while self._unflushed:
             flush_to_disk(self._unflushed.pop())
-        frames.write_series(self.path, self._frame_steps)
+        for table in self._tables:
+            self._ledger.update(table, growing=True)
+        self._write_series()
+
+    def close(self) -> None:
+        """No more steps will come: whatever is added to a table from now on is the user's."""
+        self.flush()
+        for table in self._tables:
+            self._ledger.update(table, growing=False)
 
     def save(self, checkpoint: Checkpoint) -> None:
         self.flush()
-        checkpoints.write(self.path / layout.CHECKPOINT, checkpoint)
+        checkpoints.write(self._ledger, self.path / layout.CHECKPOINT, checkpoint)
 
-    def drop_checkpoint(self) -> None:
-        remove(self.path / layout.CHECKPOINT)
+    def keep_traceback(self, text: str) -> str:
+        """Returns where it is, within the run's folder."""
+        path = publish_in(self._ledger, f"{self._model}/{layout.TRACEBACK}", text)
+        return f"{self._model}/{path.name}"
+
+    def _write_series(self) -> None:
+        self._ledger.write(self.path / layout.SERIES, frames.series(self._frame_steps))

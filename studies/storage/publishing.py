@@ -25,11 +25,13 @@ def publish(folder: Path, name: str, content: str) -> None:
     publish_in(open_ledger(folder), name, content)
 
 
-def publish_in(ledger: Ledger, name: str, content: str) -> None:
+def publish_in(ledger: Ledger, name: str, content: str) -> Path:
+    """The same with a record that is open already. Returns the file."""
     wanted = ledger.folder / name
     path = wanted.with_stem(_free_stem(ledger, [wanted]))
     ledger.write(path, content)
     ledger.remove(*(earlier for earlier in published(ledger, name) if earlier != path))
+    return path
 
 
 def published(ledger: Ledger, name: str) -> list[Path]:

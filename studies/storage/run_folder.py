@@ -1,5 +1,6 @@
 """Write what the models of a run share: the case, the calibration and the summary."""
 
+import contextlib
 import os
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -7,15 +8,19 @@ from pathlib import Path
 
 from studies import catalogue
 from studies.errors import InputError
-from studies.inputs.changes import changes
+from studies.inputs.changes import Changes, compare
 from studies.inputs.commented import commented_toml
 from studies.inputs.files import digests
+from studies.inputs.loading import load_case
 from studies.inputs.validation import validate
 from studies.schema import Case
 from studies.storage import documents, layout
-from studies.storage.claims import figure_files, make_room
+from studies.storage.clearing import make_room
 from studies.storage.documents import Document
-from studies.storage.files import remove, write_atomically
+from studies.storage.ledger import Ledger
+from studies.storage.model_folder import reserved_files
+from studies.storage.publishing import publish_in, published
+from studies.storage.recognition import open_ledger
 from studies.versions import version, versions
 
 
@@ -45,20 +50,55 @@ def stored_entries(folder: Path) -> dict[str, Document]:
     return documents.read_summary(folder)["models"]
 
 
+def changes_from_run(folder: Path, case: Case) -> Changes:
+    """How `case` differs from that of the run in `folder`. A file may have moved, but no more."""
+    summary = documents.read_summary(folder)
+    then, now = summary["files"], digests(case)
+    both = [key for key in now if key in then]
+    changes = compare(
+        validate(summary["case"]),
+        case,
+        started=[name for name, entry in summary["models"].items() if entry["steps"]],
+        ignoring=both,
+    )
+    edited = [f"the file of {key} has other contents" for key in both if now[key] != then[key]]
+    return changes._replace(refused=changes.refused + edited)
+
+
 def resumed_entries(folder: Path, case: Case) -> dict[str, Document]:
-    """The `stored_entries` of a folder in which `case` may go on."""
-    if earlier := stored_case(folder):
-        refuse_changes(folder, changes(earlier, case))
-        read = documents.read_summary(folder)["files"]
-        edited = [key for key, digest in digests(case).items() if digest != read.get(key)]
-        refuse_changes(folder, [f"the file of {key} has other contents" for key in edited])
-    return stored_entries(folder)
+    """The `stored_entries` of a folder in which `case` may go on, as they stand for that case."""
+    if not (entries := stored_entries(folder)):
+        return {}
+    changes = changes_from_run(folder, case)
+    refuse_changes(folder, changes.refused)
+    for entry in entries.values():
+        if changes.lengthen and entry["status"] == "complete":
+            entry["status"] = "interrupted"
+    return entries
 
 
 def solves(folder: Path, case: Case) -> bool:
-    """Whether the run in `folder` is one of this case."""
+    """Whether the run in `folder` is one that `case` may go on from, but for edited files."""
     earlier = stored_case(folder)
-    return earlier is not None and not changes(earlier, case)
+    if earlier is None:
+        return False
+    return not (compare(earlier, case).refused and changes_from_run(folder, case).refused)
+
+
+def adopt_case(ledger: Ledger, case: Case) -> Document:
+    """Make `case` that of the run in a locked folder. Returns its summary, as now stored."""
+    folder = ledger.folder
+    summary = documents.read_summary(folder) | {"models": resumed_entries(folder, case)}
+    if stored_case(folder) != case:
+        ledger.require_room([folder / layout.SUMMARY])
+        if changes_from_run(folder, case).recalibrate:
+            ledger.require_room([folder / layout.CALIBRATION])
+            ledger.remove(folder / layout.CALIBRATION)
+        ledger.remove(*published(ledger, layout.REPORT))
+        write_case(ledger, case)
+        summary |= documents.with_case(case) | {"files": digests(case)}
+        ledger.write(folder / layout.SUMMARY, documents.as_text(summary))
+    return summary
 
 
 def unfinished(case: Case, models: Sequence[str], entries: dict[str, Document]) -> list[str]:
@@ -68,29 +108,56 @@ def unfinished(case: Case, models: Sequence[str], entries: dict[str, Document]) 
     return [name for name in models if name not in settled]
 
 
-def clear(folder: Path, case: Case, *, overwrite: bool) -> None:
-    """Make room for a new run or calibration. One of the same case loses nothing to it."""
-    earlier = [layout.SUMMARY, layout.SWEEP, layout.REPORT, *catalogue.study(case.study).models]
-    if overwrite:
-        earlier += _models_of_earlier_run(folder)
-        if (folder / layout.SWEEP).exists():
-            earlier += [layout.SWEEP_TABLE, layout.SWEEP_CASES]
-    copy = folder / layout.CASE
-    if overwrite or not (copy.is_file() and copy.read_bytes() == commented_toml(case).encode()):
-        earlier += [layout.CASE, layout.CALIBRATION, *figure_files(folder)]
-    make_room(folder, dict.fromkeys(earlier), overwrite=overwrite)
+def needed_files(ledger: Ledger, case: Case, models: Sequence[str]) -> list[Path]:
+    """The files of a run that are read back by name, so that they can have no other."""
+    folder, solved = ledger.folder, unfinished(case, models, {})
+    return [
+        *([folder / layout.SUMMARY] if models else []),
+        folder / layout.CALIBRATION,
+        *(path for name in solved for path in reserved_files(ledger, folder / name)),
+    ]
 
 
-def write_case(folder: Path, case: Case) -> None:
-    write_atomically(folder / layout.CASE, commented_toml(case), durable=True)
+def start(ledger: Ledger, case: Case, models: Sequence[str], *, overwrite: bool) -> None:
+    """Make room for a new run, or with no `models` a calibration, and write its case.
+
+    A calibration of the same case loses nothing to it, and needs no `overwrite`.
+    """
+    folder, copies = ledger.folder, published(ledger, layout.CASE)
+    replaceable = []
+    if any(_is_calibrated_alike(copy, case) for copy in copies):
+        figures = [path for path in ledger.files if path.parent == folder / layout.FIGURES]
+        replaceable = [folder / layout.CALIBRATION, *figures]
+    # A folder in which the user has a sweep.json would be reported as a sweep.
+    needed = [*needed_files(ledger, case, models), folder / layout.SWEEP]
+    wanted = [layout.CASE, layout.REPORT] if models else [layout.CASE]
+    make_room(ledger, needed, wanted, replaceable=replaceable, overwrite=overwrite)
+    write_case(ledger, case)
 
 
-def _models_of_earlier_run(folder: Path) -> list[str]:
-    try:
-        earlier = stored_case(folder)
-    except InputError:
-        return []
-    return list(catalogue.study(earlier.study).models) if earlier else []
+def write_calibration(ledger: Ledger, constants: Document) -> None:
+    ledger.write(ledger.folder / layout.CALIBRATION, documents.as_text(constants))
+
+
+def write_case(ledger: Ledger, case: Case) -> None:
+    """Keep a copy of the case. The user's own case.toml serves, if it says the same."""
+    if _case_in(ledger.folder / layout.CASE) != case:
+        publish_in(ledger, layout.CASE, commented_toml(case))
+    else:
+        ledger.remove(*(p for p in published(ledger, layout.CASE) if p.name != layout.CASE))
+
+
+def _case_in(file: Path) -> Case | None:
+    with contextlib.suppress(InputError):
+        return load_case(file) if os.path.isfile(file) else None
+    return None
+
+
+def _is_calibrated_alike(copy: Path, case: Case) -> bool:
+    if not (earlier := _case_in(copy)):
+        return False
+    changes = compare(earlier, case, started=())
+    return not (changes.refused or changes.recalibrate)
 
 
 class RunFolder:
@@ -106,15 +173,13 @@ class RunFolder:
         resume: bool,
         overwrite: bool,
     ) -> None:
-        self.path = path
-        if resume and resumed_entries(path, case):
-            self._summary = documents.read_summary(path)
-            remove(path / layout.REPORT)
-            if stored_case(path) != case:
-                write_case(path, case)
+        self.path, self.ledger = path, open_ledger(path)
+        if resume and stored_entries(path):
+            self.ledger.require_room([path / layout.SUMMARY])
+            self._summary = adopt_case(self.ledger, case)
+            self.ledger.remove(*published(self.ledger, layout.REPORT))
         else:
-            clear(path, case, overwrite=overwrite)
-            write_case(path, case)
+            start(self.ledger, case, models, overwrite=overwrite)
             self._summary = {
                 "study": case.study,
                 "versions": versions(),
@@ -123,9 +188,10 @@ class RunFolder:
                 "files": digests(case),
                 "launches": [],
             }
+        self.ledger.remove_drafts()
         study = catalogue.study(case.study)
         self._summary |= documents.with_case(case)
-        self._summary["skipped"] |= study.skipped(case, models)
+        self._summary["skipped"] = study.skipped(case, [*self._summary["skipped"], *models])
         entries = {name: unstarted() for name in models if name not in self._summary["skipped"]}
         entries |= self._summary["models"]
         self._summary["models"] = {name: entries[name] for name in study.models if name in entries}
@@ -154,7 +220,7 @@ class RunFolder:
         self._launch["checkpoint_seconds"] += seconds
 
     def _write(self) -> None:
-        documents.write(self.path / layout.SUMMARY, self._summary)
+        self.ledger.write(self.path / layout.SUMMARY, documents.as_text(self._summary))
 
 
 def refuse_changes(folder: Path, changed: Sequence[str]) -> None:

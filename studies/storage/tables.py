@@ -2,7 +2,6 @@
 
 import csv
 import io
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import takewhile
 from pathlib import Path
@@ -11,29 +10,25 @@ from typing import Any
 import numpy as np
 
 from studies.errors import InputError
-from studies.storage.files import write_atomically, writing
-from studies.storage.ledger import ROWS_OF_NUMBERS
+from studies.storage.files import writing
+from studies.storage.ledger import ROWS_OF_NUMBERS, Ledger
 
 type Columns = dict[str, np.ndarray]
 
 _COUNTS = ("step", "dofs")
 
 
-def write(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    write_atomically(path, as_text([header, *rows]))
-
-
-def append(path: Path, step: int, columns: Mapping[str, Any]) -> None:
+def append(ledger: Ledger, path: Path, step: int, columns: Mapping[str, Any]) -> None:
     """Add the rows of one step. Each column is an array, or a number for a single row."""
     header = ["step", *columns]
-    if not path.exists():
-        write(path, header, [])
+    if not ledger.owns(path):
+        ledger.write(path, as_text([header]), growing=True)
     values = [np.atleast_1d(column).tolist() for column in columns.values()]
-    with writing(path), path.open("r+", encoding="utf-8") as stream:
-        if stream.readline() != as_text([header]):
-            raise ValueError(f"the columns of {path.name} changed to {header} at step {step}")
-        stream.seek(0, os.SEEK_END)
-        stream.write(as_text([step, *row] for row in zip(*values, strict=True)))
+    with writing(path), path.open(encoding="utf-8") as stream:
+        stored = stream.readline()
+    if stored != as_text([header]):
+        raise ValueError(f"the columns of {path.name} changed to {header} at step {step}")
+    ledger.append(path, as_text([step, *row] for row in zip(*values, strict=True)))
 
 
 def read(path: Path, steps: int) -> Columns:
@@ -64,11 +59,10 @@ def read_history(path: Path, steps: int) -> Columns:
     return columns
 
 
-def truncate(path: Path, steps: int) -> None:
-    """Drop all that follows the first `steps` steps."""
-    size = sum(map(len, _lines_before(path, steps)))
-    with writing(path):
-        os.truncate(path, size)
+def truncate(ledger: Ledger, path: Path, steps: int) -> None:
+    """Drop all that follows the first `steps` steps. A hard link to the file keeps them."""
+    ledger.require_room([path])
+    ledger.write(path, b"".join(_lines_before(path, steps)), growing=True)
 
 
 def _lines_before(path: Path, steps: int) -> list[bytes]:

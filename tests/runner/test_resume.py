@@ -139,6 +139,7 @@ def test_an_unusable_checkpoint_is_refused(interrupted, uninterrupted, damage, m
     assert message in result.stderr
     assert contents("out/exact") == before
     checkpoint.unlink()
+    checkpoint.with_name("history.csv").unlink()
     assert_same_results(studies.run("toy.toml", out="out", resume=True), uninterrupted)
 
 
