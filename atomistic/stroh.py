@@ -1,36 +1,61 @@
 """Straight dislocations along z in an anisotropic medium, by Stroh's formalism."""
 
 import numpy as np
+from scipy.linalg import schur
 
 from solvers.arrays import Floats
 
+#: The series for the logarithm ends at terms this small, and has at most this many.
+_NEGLIGIBLE, _MOST_TERMS = 1e-14, 20_000
+
 
 class Stroh:
-    """The three solutions u = a f(x + p y) of C_ijkl u_k,lj = 0 that have Im p > 0.
+    """The solutions u = A f(x + P y) q of C_ijkl u_k,lj = 0 whose roots p have Im p > 0.
 
-    With Q = C_i1k1, R = C_i1k2 and T = C_i2k2, the pairs (a, b = (R^T + p T) a) are eigenvectors of
+    With Q = C_i1k1, R = C_i1k2 and T = C_i2k2, the columns of [A; B] span an invariant subspace of
 
-        N = [[-T^-1 R^T, T^-1], [R T^-1 R^T - Q, -R T^-1]],    scaled so that 2 a.b = 1.
+        N = [[-T^-1 R^T, T^-1], [R T^-1 R^T - Q, -R T^-1]],    N [A; B] = [A; B] P.
+
+    Eigenvectors would make P diagonal, but there are too few where roots coincide, as they do in
+    an isotropic medium. Schur vectors always exist, and make it triangular.
     """
 
     def __init__(self, stiffness: Floats) -> None:
-        q, r, t = stiffness[:, 0, :, 0], stiffness[:, 0, :, 1], stiffness[:, 1, :, 1]
+        modulus = abs(stiffness).max()
+        q, r, t = (stiffness[:, i, :, j] / modulus for i, j in ((0, 0), (0, 1), (1, 1)))
         compliance = np.linalg.inv(t)
         sextic = np.block(
             [[-compliance @ r.T, compliance], [r @ compliance @ r.T - q, -r @ compliance]]
         )
-        roots, vectors = np.linalg.eig(sextic)
-        self._roots = roots[roots.imag > 0]
-        a, b = np.split(vectors[:, roots.imag > 0], 2)
-        scale = np.sqrt(2 * (a * b).sum(axis=0))
-        self._a, self._b = a / scale, b / scale
+        triangle, vectors, count = schur(sextic, "complex", sort=lambda root: root.imag > 1e-4)
+        if count != 3:
+            raise ValueError("these elastic constants are not those of a stable medium")
+        roots, basis = triangle[:3, :3], vectors[:, :3]
+        # Around the line u jumps by b, and the stress function does not jump: this gives q / b.
+        strengths = np.linalg.inv(np.hstack([basis, basis.conj()]))[:3, :3]
+        a, b = np.split(basis, 2)
+        #: L. Dislocations d apart on a plane y = const repel by b1.L b2 / (2 pi d).
+        self.energy_factor: Floats = modulus * (-2j * b @ strengths).real
 
-    @property
-    def energy_factor(self) -> Floats:
-        """L = -2i B B^T. Dislocations d apart on a plane y = const repel by b1.L b2 / (2 pi d)."""
-        return (-2j * self._b @ self._b.T).real
+        ratio = np.linalg.solve(np.eye(3) - 1j * roots, np.eye(3) + 1j * roots)
+        power, series = strengths, [a @ strengths]
+        while abs(power).max() > _NEGLIGIBLE:
+            if len(series) > _MOST_TERMS:
+                raise ValueError("these elastic constants are on the verge of instability")
+            power = -ratio @ power
+            series.append(-a @ power / len(series))
+        self._series = np.array(series)
 
     def displacement(self, x: Floats, y: Floats, burgers: Floats) -> Floats:
-        """u = Im[A ln(x + p y) B^T b] / pi, (n, 3). Across y = 0 it rises by b where x < 0."""
-        logarithms = np.log(x[:, None] + y[:, None] * self._roots)
-        return (logarithms * (burgers @ self._b) @ self._a.T).imag / np.pi
+        """u = Im[A ln(x + P y) q] / pi, (n, 3). Across y = 0 it rises by b where x < 0.
+
+        With z = x + i y, w = conj(z) / z and M = (1 - i P)^-1 (1 + i P), whose powers decay,
+
+            ln(x + P y) = ln z - sum over k >= 1 of (-M)^k (w^k - 1) / k.
+        """
+        z, (first, *rest) = x + 1j * y, self._series @ burgers
+        turn, total = z.conj() / z, np.zeros((3, len(z)), dtype=complex)
+        for coefficient in reversed(rest):
+            total += coefficient[:, None]
+            total *= turn
+        return (np.outer(np.log(z), first) + total.T - sum(rest)).imag / np.pi
