@@ -14,6 +14,7 @@ from scipy.optimize import minimize
 from lattice import BondLaw
 from lattice.beam import DIRECTIONS
 from solvers.arrays import Floats
+from solvers.errors import SolveError
 
 #: Columns and rows of the cell with a fault. More columns hardly change its strength.
 _FAULTED = (15, 2)
@@ -23,6 +24,10 @@ _STEPS = (24, 8)
 _CRACKED = 0.7
 #: Each step starts this many limit strains off the last, so that it does not end on a saddle.
 _NUDGE = 1e-2
+#: The force that may be left on a node, in units of a bond's limit force.
+_BALANCED = 1e-3
+#: The optimiser's tolerances, tried in turn until that is met.
+_TOLERANCES = (1e-10, 1e-13, 0.0)
 
 
 class CellState(NamedTuple):
@@ -84,8 +89,19 @@ class PeriodicCell:
             total = float(self._lengths @ (force * strain / 2 + law.dissipation(kappa)))
             return total / limit**2, (self._lengths * force / limit) @ self._to_strains
 
-        guess = start.unknowns + self._nudge
-        unknowns = minimize(energy, guess, method="L-BFGS-B", jac=True, tol=1e-10).x
+        unknowns = start.unknowns + self._nudge
+        # The optimiser's own verdict will not do: it stops wherever the energy falls slowly, and
+        # complains of round-off in a true minimum. The forces tell.
+        for tolerance in _TOLERANCES:
+            found = minimize(energy, unknowns, method="L-BFGS-B", jac=True, tol=tolerance)
+            unknowns, imbalance = found.x, abs(found.jac).max()
+            if imbalance < _BALANCED:
+                break
+        else:
+            raise SolveError(
+                f"the periodic cell finds no equilibrium at a strain of {stretch:.4g}: "
+                f"{imbalance:.2g} of a bond's limit force is out of balance"
+            )
         _, kappa, force = bonds(unknowns)
         stress = (self._lengths * self._along) @ force / self._area
         return CellState(stretch, float(stress), unknowns, kappa)
