@@ -10,12 +10,16 @@ import numpy as np
 from atomistic.defects import crossings
 from atomistic.fcc import FccSlab
 from solvers import SolveError
-from solvers.arrays import Floats, State
+from solvers.arrays import Floats, Ints, State
+from solvers.runtime import MPI
 from studies.core.model import CoreModel
+from studies.self_check import FirstExcess
 from studies.study import Fields, Step
 
 #: The partials start this many times as far apart as elasticity expects them to end.
 STARTS = {"narrow": 0.5, "wide": 1.5}
+#: A partial's core reaches this many Burgers vectors along the plane, either way.
+_CORE = 2
 
 
 def partials(x: Floats, slip: Floats) -> Floats:
@@ -35,6 +39,7 @@ class Core:
     def __init__(self, model: CoreModel, crystal: FccSlab, expected: float) -> None:
         self._model, self._crystal, self._expected = model, crystal, expected
         self._separations: list[float] = []
+        self._unresolved = FirstExcess()
 
     @property
     def finished(self) -> bool:
@@ -43,7 +48,8 @@ class Core:
     def advance(self) -> Step:
         model, crystal, name = self._model, self._crystal, list(STARTS)[len(self._separations)]
         room = crystal.free_half_box
-        start = min(STARTS[name] * self._expected, room[0])
+        # In a box with no room for the wide start both shrink, so that they still differ.
+        start = STARTS[name] * min(self._expected, room[0] / STARTS["wide"])
 
         def splitting(x: Floats, y: Floats) -> Floats:
             # Faded out towards the held atoms, which keep the field of the whole dislocation.
@@ -58,6 +64,8 @@ class Core:
         except SolveError as error:
             raise SolveError(f"from the {name} start, {error}") from error
         model.check(right - left)
+        sites, moved = model.atoms()
+        self._check_resolution(sites, left, right)
         step = Step(
             row={
                 "dofs": model.dofs,
@@ -68,32 +76,52 @@ class Core:
             },
             load=f"{name} start",
             profiles={"x": x, "disregistry": slip},
-            files={f"{name}.extxyz": self._extended_xyz()},
+            files={f"{name}.extxyz": self._extended_xyz(sites, moved)},
             landmark=True,
+            done=(len(self._separations) + 1) / len(STARTS),
         )
         self._separations.append(float(right - left))
         return step
 
     def summary(self) -> dict[str, Any]:
         narrow, wide, *_ = [*self._separations, None, None]
+        what = "a partial has reached the edge of the resolved region"
+        unresolved = self._unresolved.findings(what, "a separation of {:.1f} Å", "full")
         return {
             "partial_separation": narrow,
             "partial_separation_wide": wide,
-            "warnings": [asdict(finding) for finding in self._model.findings],
+            "warnings": [asdict(finding) for finding in [*self._model.findings, *unresolved]],
         }
 
     def fields(self) -> Fields:
         return self._model.fields()
 
     def snapshot(self) -> State:
-        return self._model.snapshot() | {"separations": np.array(self._separations)}
+        return self._model.snapshot() | {
+            "separations": np.array(self._separations),
+            "unresolved": self._unresolved.record,
+        }
 
     def restore(self, state: State) -> None:
         self._model.restore(state)
         self._separations = state["separations"].tolist()
+        self._unresolved.record = state.get("unresolved", np.empty(0))
 
-    def _extended_xyz(self) -> str:
-        crystal, (sites, moved) = self._crystal, self._model.atoms()
+    def _check_resolution(self, resolved: Ints, left: float, right: float) -> None:
+        """Look for sites that the model lacks beside each partial, on both faces of the plane."""
+        crystal, grid = self._crystal, self._crystal.grid
+        along = np.linspace(-1, 1, 25) * _CORE * crystal.spacing
+        x, y = np.broadcast_arrays(
+            np.add.outer([left, right], along)[..., None], np.array([-0.5, 0.5]) * grid.spacing[1]
+        )
+        sites = grid.nearest(np.stack([x, y], axis=-1)).ravel()
+        lacking = ~np.isin(sites, resolved) & ~crystal.prescribed(sites)
+        ratios = np.where(lacking.reshape(2, -1).any(axis=1), np.inf, 0.0)
+        points = np.array([[left, 0], [right, 0]])
+        self._unresolved.check(ratios, points, right - left, MPI.COMM_SELF)
+
+    def _extended_xyz(self, sites: Ints, moved: Floats) -> str:
+        crystal = self._crystal
         atoms, size = crystal.atoms(sites), crystal.box
         atoms.cell = [*size, atoms.cell[2, 2]]
         atoms.positions += moved + np.append(size / 2, 0)

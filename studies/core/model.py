@@ -24,7 +24,7 @@ class CoreModel(Protocol):
         """Increasing x along the glide plane, and there the jump (n, 3) in the displacement."""
 
     def atoms(self) -> tuple[Ints, Floats]:
-        """The sites that the model shows as atoms, and their displacements (n, 3)."""
+        """The sites that the model resolves or has as nodes, and their displacements (n, 3)."""
 
     def check(self, separation: float) -> None:
         """Test the model's own assumptions on an accepted state."""

@@ -1,7 +1,7 @@
 """FE-PN: anisotropic elasticity with three components, cut by the gamma surface's plane.
 
 Displacements have the components of `slip_axes`: along b, across b in the plane, and normal. The
-lips slide in the first two and keep their distance, since the gamma surface is the relaxed one.
+faces slide in the first two and keep their distance, since the gamma surface is the relaxed one.
 """
 
 from collections.abc import Callable
@@ -25,8 +25,8 @@ from studies.core.loop import STARTS
 from studies.self_check import FirstExcess
 from studies.study import Fields, Finding
 
-#: The y, in A, that tells a field which lip of the glide plane a node is on.
-_LIP = 1e-9
+#: The y, in A, that tells a field which face of the glide plane a node is on.
+_FACE = 1e-9
 #: How much the elements grow for each unit of distance from the partials.
 _GROWTH = 0.4
 #: Partials that are fewer Burgers vectors apart share one core, whose shape the lattice decides.
@@ -63,9 +63,9 @@ class PeierlsCore:
 
         x, y = solid.points.T
         on_edge = (abs(solid.points) > np.multiply(layout.high, 1 - 1e-12)).any(axis=1)
-        lip = np.where(np.isin(solid.numbers, solid.lips.copies), _LIP, -_LIP)
+        face = np.where(np.isin(solid.numbers, solid.faces.copies), _FACE, -_FACE)
         far_field = dislocation.stroh.displacement(
-            x, np.where(abs(y) < _LIP, lip, y), dislocation.burgers
+            x, np.where(abs(y) < _FACE, face, y), dislocation.burgers
         )
         load = UnitLoad(np.repeat(on_edge[:, None], 3, axis=1), far_field @ axes.T)
         self._bulk = CondensedSolid(solid, load, axes=[0, 1])
@@ -87,7 +87,7 @@ class PeierlsCore:
         dislocation, x = self._crystal.dislocation, self._bulk.points[:, 0]
         above, below = (
             splitting(x, y) + dislocation.stroh.displacement(x, y, dislocation.burgers)
-            for y in np.outer([_LIP, -_LIP], np.ones(len(x)))
+            for y in np.outer([_FACE, -_FACE], np.ones(len(x)))
         )
         self._glide.gaps = ((above - below) @ self._axes[:2].T).ravel()
         self._glide.relax()
