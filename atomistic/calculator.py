@@ -4,6 +4,7 @@ import re
 import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,18 @@ from solvers.runtime import MPI
 
 #: The neighbour lists' skin, as a share of the cut-off.
 SKIN = 0.16
+#: So many atoms in a neighbour list are enough for pair style pod.
+_POD_ATOMS = 25
 #: Warnings about the way in which LAMMPS is driven here, which say nothing of the potential.
 _EXPECTED = ("No fixes with time integration", "Triclinic box skew is large")
 
 
 class LammpsError(SolveError):
     """LAMMPS has refused a potential or some atoms."""
+
+
+class PotentialWarning(UserWarning):
+    """Something was assumed about a potential, or a result under it is in doubt."""
 
 
 class LammpsCalculator(Calculator):
@@ -53,9 +60,9 @@ class LammpsCalculator(Calculator):
 
     def check_state(self, atoms: Atoms, tol: float = 1e-15) -> list[str]:
         changes = super().check_state(atoms, tol)
-        if "numbers" not in changes and not np.array_equal(*map(self._types, (atoms, self.atoms))):
-            changes = [*changes, "numbers"]
-        return changes
+        if "numbers" in changes or np.array_equal(self._types(atoms), self._types(self.atoms)):
+            return changes
+        return [*changes, "numbers"]
 
     def calculate(
         self,
@@ -100,7 +107,8 @@ class LammpsCalculator(Calculator):
         self._edges = np.where(atoms.pbc[:, None], cell, np.eye(3))
         unwrapped = self._to_lammps(atoms.positions)
         start = wrap_positions(unwrapped, self._edges, atoms.pbc) if boxed else unwrapped
-        reach = (1 + SKIN) * self.potential.cutoff
+        skin = self._skin(atoms)
+        reach = self.potential.cutoff + skin
         # Bins follow the atoms, not the box, which a few far-flung atoms can make huge.
         area = np.prod(np.ptp(start[:, :2], axis=0))
         with self._listening():
@@ -122,7 +130,7 @@ class LammpsCalculator(Calculator):
             self._lammps.commands_list(
                 [
                     *self.potential.commands(),
-                    f"neighbor {SKIN * self.potential.cutoff} bin",
+                    f"neighbor {skin} bin",
                     "neigh_modify delay 0 every 1 check yes",
                     f"neigh_modify binsize {max(reach, np.sqrt(area / len(atoms) / 20))}",
                     *(
@@ -194,6 +202,20 @@ class LammpsCalculator(Calculator):
             return False
         periods = self._to_lammps(atoms.positions - last.positions) @ np.linalg.inv(self._edges)
         return bool(np.isfinite(periods).all() and (abs(periods[:, atoms.pbc]) <= 0.5).all())
+
+    def _skin(self, atoms: Atoms) -> float:
+        skin = SKIN * self.potential.cutoff
+        if "pod" not in self.potential.commands()[0].split():
+            return skin
+        # This style sizes its buffers by the first atom's list, and overruns them if it is short.
+        offsets = atoms.positions - atoms.positions[0]
+        offsets = offsets[np.linalg.norm(offsets, axis=1).argsort()[:_POD_ATOMS]]
+        periods = np.array(list(product(*(range(-2 * p, 2 * p + 1) for p in atoms.pbc.tolist()))))
+        distances = np.linalg.norm(offsets[:, None] + periods @ atoms.cell.array, axis=-1)
+        if distances.size < _POD_ATOMS:
+            raise LammpsError(f"LAMMPS's pod needs a periodic cell, or {_POD_ATOMS} atoms")
+        reach = np.sort(distances, axis=None)[_POD_ATOMS - 1]
+        return max(skin, 1.01 * float(reach) - self.potential.cutoff)
 
     def _types(self, atoms: Atoms) -> Ints:
         padding = atoms.arrays.get("padding", False)

@@ -1,32 +1,43 @@
 """The continuum laws of the case's metal."""
 
+import warnings
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 from ase.data import atomic_numbers, reference_states
 
-from atomistic import LammpsCalculator, Metal
+from atomistic import LammpsCalculator, Metal, PotentialWarning
 from atomistic.cubic import SLIP_PLANES
 from calibration import CubicCrystal
-from continuum import MisfitSurface
 from solvers import SolveError
-from studies.core.case import CoreCase
+from studies.core.calibration_figures import plot_gamma_surface, plot_potential
+from studies.core.case import CoreCase, Material
+from studies.core.specimen import elastic_separation
 from studies.errors import InputError
-from studies.plotting import new_figure, save
 from studies.study import Figure
 
 #: Intervals of the gamma surface along its two sides. The FCC stacking fault is a grid point.
 _INTERVALS = 24, 42
-_DIRECTIONS = {"fcc": (r"1\bar{1}0", r"11\bar{2}"), "bcc": ("001", r"1\bar{1}0")}
 
 
 def metal(case: CoreCase) -> Metal:
     """The case's potential."""
-    material = case.material
+    return read_metal(case.material)
+
+
+def read_metal(material: Material) -> Metal:
     try:
-        return Metal(material.potential, material.element, material.pair_style)
+        with _quietly():
+            return Metal(
+                material.named_file,
+                material.element,
+                material.pair_style,
+                pair_coeff=material.pair_coeff or (),
+                folder=material.folder,
+            )
     except ValueError as error:
         raise InputError(f"[material]: {error}") from error
 
@@ -48,11 +59,29 @@ def calibrate(case: CoreCase) -> dict[str, Any]:
     """The contents of calibration.json, in angstrom, eV, GPa and mJ/m^2."""
     potential = metal(case)
     try:
-        return _measure(
-            CubicCrystal(potential.element, structure(case), LammpsCalculator(potential))
-        )
+        with _quietly():
+            crystal = CubicCrystal(potential.element, structure(case), LammpsCalculator(potential))
+            constants = _measure(crystal)
     except SolveError as error:
-        raise InputError(f"{potential.path.name}: {error}") from error
+        doubts = "".join(f"\n{warning}" for warning in potential.warnings)
+        raise InputError(f"{potential.read_as}: {error}{doubts}") from error
+    held = constants["structure"] == "fcc" and constants["stable_fault_energy"] > 0
+    return constants | {
+        "elastic_separation": elastic_separation(case, constants) if held else None,
+        "potential": {"read_as": potential.read_as, "files": [f.name for f in potential.files]},
+        "warnings": potential.warnings + crystal.warnings,
+    }
+
+
+def plot_calibration(case: CoreCase, calibration: dict[str, Any], folder: Path) -> Iterator[Figure]:
+    """Both gamma surfaces, and the potential as it was read."""
+    yield plot_gamma_surface(case.material.element, calibration, folder)
+    yield plot_potential(metal(case), calibration, folder)
+
+
+def _quietly() -> AbstractContextManager[Any]:
+    """A study tells of these warnings itself, through its calibration."""
+    return warnings.catch_warnings(action="ignore", category=PotentialWarning)
 
 
 def _measure(crystal: CubicCrystal) -> dict[str, Any]:
@@ -93,31 +122,6 @@ def _measure(crystal: CubicCrystal) -> dict[str, Any]:
             "second": second.tolist(),
             "rigid": surface(relax=False),
             "relaxed": surface(relax=True),
+            "hard_points": [list(shift) for shift in crystal.hard_points],
         },
     }
-
-
-def plot_calibration(case: CoreCase, calibration: dict[str, Any], folder: Path) -> Iterator[Figure]:
-    """Both gamma surfaces, and their sections along the easiest slip."""
-    table, plane = calibration["gamma_surface"], SLIP_PLANES[calibration["structure"]]
-    periods = np.array([table["first"][-1], table["second"][-1]])
-    start = periods * (0, plane.slip[1] < 0)
-    path = np.linspace(start, start + periods * plane.slip, 60)
-    figure, (*maps, section) = new_figure(1, 3, size=(10.5, 3.8), width_ratios=(1, 1, 1.7))
-    for axes, name in zip(maps, ("rigid", "relaxed"), strict=True):
-        energy = np.array(table[name])
-        contours = axes.contourf(table["first"], table["second"], energy.T.clip(0), 20)
-        axes.plot(*path.T, "w--")
-        x, y = (rf"$[{miller}]$ shift / Å" for miller in _DIRECTIONS[calibration["structure"]])
-        axes.set(title=name, xlabel=x, ylabel=y, aspect="equal")
-        figure.colorbar(contours)
-        law = MisfitSurface(table["first"], table["second"], energy, (True, True))
-        section.plot(np.linalg.norm(path - path[0], axis=1), law(path).energy, label=name)
-    section.set(xlabel="shift along the dashed path / Å", ylabel=r"$\gamma$ / (mJ/m$^2$)")
-    section.legend()
-    yield save(
-        figure,
-        folder / "gamma_surface.png",
-        f"The gamma surface of {case.material.element} on {plane.name} in mJ/m², for a rigid "
-        "shift and with the planes relaxed along their normal.",
-    )

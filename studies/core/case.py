@@ -1,23 +1,65 @@
 """The keys of a core case. Lengths are in angstrom."""
 
-from typing import Annotated, Literal
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from studies.errors import InputError
 from studies.schema import NAMES_A_FILE, Case, Section
+
+_DEFAULT_POTENTIAL = "Cu_mishin1.eam.alloy"
 
 
 class Material(Section):
-    """One element under a potential file."""
+    """One element under a potential: a file, or the lines that were published with it."""
 
-    potential: Annotated[str, NAMES_A_FILE] = "Cu_mishin1.eam.alloy"
-    """A path, or the name of a file that LAMMPS ships."""
+    potential: Annotated[str, NAMES_A_FILE] = _DEFAULT_POTENTIAL
+    """A path, or the name of a file that LAMMPS ships. Not needed with pair_coeff."""
     element: str = Field("Cu", pattern=r"^[A-Z][a-z]?$")
     """Its chemical symbol."""
     structure: Literal["fcc", "bcc"] | None = None
     """If not set, the element's own. A BCC crystal can be calibrated, but not run."""
     pair_style: str | None = None
-    """The LAMMPS pair style; if not set, it follows from the file's ending."""
+    """The LAMMPS pair style with its arguments; if not set, it follows from what is in the file."""
+    pair_coeff: str | tuple[str, ...] | None = None
+    """The pair_coeff line or lines that go with pair_style, as they were published."""
+    folder: str | None = None
+    """Where the files of those lines are; if not set, beside the case file. Files that are not
+    there are looked for among those that LAMMPS ships."""
+
+    @property
+    def named_file(self) -> str | None:
+        """`potential`, unless it is only the default and lines take its place."""
+        has_lines = self.pair_coeff or "pair_coeff" in (self.pair_style or "")
+        return None if has_lines and self.potential == _DEFAULT_POTENTIAL else self.potential
+
+    @staticmethod
+    def anchor(table: dict[str, Any], folder: Path) -> None:
+        """Set `folder` in the keys as they were read, if a file that they name is in it."""
+        if isinstance(given := table.get("folder"), str | os.PathLike):
+            table["folder"] = str((folder / os.path.expanduser(given)).resolve())
+            return
+        values = [table.get(key, "") for key in ("potential", "pair_style", "pair_coeff")]
+        lines = [line for v in values for line in (v if isinstance(v, list | tuple) else [v])]
+        words = re.findall(r""""([^"]*)"|'([^']*)'|(\S+)""", " ".join(map(str, lines[1:])))
+        names = {name for word in map("".join, words) for name in (word, Path(word).name)}
+        relative = (name for name in {*names, str(lines[0])} if not Path(name).is_absolute())
+        if given is None and any(os.path.isfile(folder / name) for name in relative):
+            table["folder"] = str(folder.resolve())
+
+    def files_read(self) -> list[Path]:
+        """The user's own files that the potential is made of; none if it cannot be read."""
+        # Here, so that reading a case does not start LAMMPS.
+        from atomistic.potential_files import SHIPPED
+        from studies.core.calibration import read_metal
+
+        try:
+            return [path for path in read_metal(self).files if path.parent != SHIPPED]
+        except InputError:
+            return []
 
 
 class Specimen(Section):

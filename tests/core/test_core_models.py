@@ -8,12 +8,11 @@ from support import assert_gradient, run_on_ranks
 
 import studies
 from atomistic import LammpsCalculator, Metal
-from atomistic.energy import every_atom
+from atomistic.discretisation import EveryAtom
 from atomistic.fcc import Dislocation, FccSlab
 from atomistic.statics import Statics
 from qc.crystal import QuasiCrystal
-from qc.discretisation import coarsest_tree, discretise
-from qc.mesh import Mesh
+from qc.discretisation import coarsest_tree
 from solvers import parallel
 from solvers.minimise import Limits
 from solvers.runtime import MPI
@@ -40,6 +39,10 @@ def evaluate(statics, values=None):
     return statics.functional.evaluate(unknowns, gradient), parallel.whole(gradient)
 
 
+def quasicrystal(crystal, tree):
+    return QuasiCrystal(crystal, tree, 2, crystal.dislocation.far_field, LIMITS, MPI.COMM_SELF)
+
+
 def plain(crystal, discretisation, comm=MPI.COMM_SELF):
     return rippled(Statics(crystal, discretisation, crystal.dislocation.far_field, LIMITS, comm))
 
@@ -61,7 +64,7 @@ def test_the_slab_is_face_centred_cubic_and_its_partials_leave_an_intrinsic_faul
 def test_weighted_many_body_energy_is_the_sum_over_sites_and_has_that_gradient(character):
     crystal = slab(character)
     tree = coarsest_tree(crystal, 16).refined(crystal.grid.middle(4, 2))
-    rule = discretise(crystal, Mesh(crystal.grid, tree.repatoms()))
+    rule = quasicrystal(crystal, tree).functional.discretisation
     statics, sites = plain(crystal, rule), np.arange(crystal.columns * crystal.rows)
     while statics.functional.widen_if_needed(statics.unknowns):
         pass
@@ -81,14 +84,14 @@ def test_weighted_many_body_energy_is_the_sum_over_sites_and_has_that_gradient(c
 def test_a_fully_refined_mesh_is_the_full_model():
     crystal = slab("screw", size=(60, 60))
     tree = coarsest_tree(crystal, 8).refined(np.arange(crystal.columns * crystal.rows))
-    qc = rippled(QuasiCrystal(crystal, tree, crystal.dislocation.far_field, LIMITS, MPI.COMM_SELF))
-    expected = evaluate(plain(crystal, every_atom(crystal)))[1]
+    qc = rippled(quasicrystal(crystal, tree))
+    expected = evaluate(plain(crystal, EveryAtom(crystal)))[1]
     np.testing.assert_allclose(evaluate(qc)[1], expected, atol=1e-9)
 
 
 def states(comm):
     crystals = [slab("edge", file, (60, 60)) for file in ("Cu_mishin1.eam.alloy", "AlCu.adp")]
-    return [evaluate(plain(crystal, every_atom(crystal), comm)) for crystal in crystals]
+    return [evaluate(plain(crystal, EveryAtom(crystal), comm)) for crystal in crystals]
 
 
 def test_ranks_agree_even_on_a_pair_style_that_cannot_be_cut():

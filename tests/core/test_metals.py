@@ -1,18 +1,19 @@
-"""Potential files, cubic calibration and anisotropic fields, against second libraries."""
+"""Cubic calibration and anisotropic fields, against second libraries."""
 
-import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from ase.build import bulk
 from ase.calculators.emt import EMT
 from ase.calculators.lammpslib import LAMMPSlib
+from ase.calculators.lj import LennardJones
 from ase.constraints import FixAtoms
 from ase.units import GPa
 from matscipy.dislocation import AnisotropicDislocation
 from matscipy.elasticity import fit_elastic_constants
 
-from atomistic import LammpsCalculator, Metal
+from atomistic import LammpsCalculator, Metal, PotentialWarning
 from atomistic.fcc import Dislocation
 from calibration import CubicCrystal
 from solvers import SolveError
@@ -52,23 +53,6 @@ def test_elastic_constants_agree_with_matscipy(file, element, structure):
     assert ours.elastic_constants() == pytest.approx(theirs[[0, 0, 3], [0, 1, 3]] / GPa, rel=0.01)
 
 
-@pytest.mark.parametrize(
-    ("file", "element"),
-    [
-        ("CuNi.eam.alloy", "Cu"),
-        ("NiAlH_jea.eam.fs", "Al"),
-        ("Cu_u3.eam", "Cu"),
-        ("AlCu.adp", "Cu"),
-    ],
-)
-def test_one_element_of_a_file_is_what_lammps_reads(file, element):
-    metal, atoms = Metal(file, element), bulk(element, cubic=True).repeat(2)
-    atoms.rattle(0.1, seed=1)
-    theirs = plain_lammps(metal).get_forces(atoms)
-    np.testing.assert_allclose(LammpsCalculator(metal).get_forces(atoms), theirs, atol=1e-8)
-    assert 4.5 < metal.cutoff < 7
-
-
 @pytest.mark.parametrize("character", ["edge", "screw"])
 def test_displacement_field_agrees_with_matscipy(character):
     constants = 169.9, 122.6, 76.2
@@ -88,9 +72,27 @@ def test_displacement_field_agrees_with_matscipy(character):
 def test_separation_tends_to_the_isotropic_formula(character, sign):
     mu, nu, fault = 0.3, 0.3, 0.003
     lame = 2 * mu * nu / (1 - 2 * nu)
-    dislocation = Dislocation(character, 4.0, (lame + 2 * mu, lame, 1.0001 * mu))
+    dislocation = Dislocation(character, 4.0, (lame + 2 * mu, lame, mu))
     exact = mu * 16 / 6 / (8 * np.pi * fault) * (2 - nu + sign * 2 * nu) / (1 - nu)
-    assert dislocation.elastic_separation(fault) == pytest.approx(exact, rel=1e-3)
+    assert dislocation.elastic_separation(fault) == pytest.approx(exact, rel=1e-12)
+
+
+@pytest.mark.parametrize("anisotropy", [1, 1 + 1e-12, 1 + 1e-7])
+def test_the_field_in_an_isotropic_medium_is_volterras(anisotropy):
+    mu, nu = 40.0, 0.3
+    lame = 2 * mu * nu / (1 - 2 * nu)
+    stroh = Dislocation("edge", 4.0, (lame + 2 * mu, lame, anisotropy * mu)).stroh
+    x, y = np.random.default_rng(0).uniform(-30, 30, (2, 50))
+    angle, square = np.arctan2(y, x), x**2 + y**2
+    exact = np.column_stack(
+        [
+            angle + x * y / (2 * (1 - nu) * square),
+            -((1 - 2 * nu) * np.log(square) + (x**2 - y**2) / square) / (4 * (1 - nu)),
+            2 * angle,
+        ]
+    ) / (2 * np.pi)
+    found = stroh.displacement(x, y, np.array([1.0, 0, 2.0]))
+    np.testing.assert_allclose(found - found[0], exact - exact[0], atol=1e-7)
 
 
 def test_any_calculator_serves_and_constraints_do_no_harm():
@@ -110,26 +112,83 @@ def test_bcc_has_a_barrier_and_no_stable_fault():
     assert iron.fault_energy(a / 2, a / 2**0.5) == pytest.approx(0, abs=1e-3)
 
 
-def test_a_path_may_hold_any_character(tmp_path):
-    path = tmp_path / "my $files" / 'a "good" #1.adp'
-    path.parent.mkdir()
-    shutil.copy(Metal("Ni.adp", "Ni").path, path)
-    assert LammpsCalculator(Metal(path, "Ni")).get_potential_energy(bulk("Ni")) < -4
-
-
-def test_what_is_wrong_with_a_potential_is_named(tmp_path):
-    for name, element in ((COPPER, "Cu"), ("Ni.adp", "Ni")):
-        (tmp_path / name).write_bytes(Metal(name, element).path.read_bytes()[:30_000])
-    for arguments, complaint in [
-        (("nowhere.eam.alloy", "Cu"), "no file nowhere.eam.alloy"),
-        ((tmp_path / COPPER, "Cu"), "truncated"),
-        ((tmp_path / "Ni.adp", "Ni"), "LAMMPS says"),
-        ((COPPER, "Al"), "no Al, only Cu"),
-        (("Cu_u3.eam", "Al"), "atomic number 29"),
-        ((COPPER, "Cu", "eam\nshell ls"), "not a pair style"),
-        (("table.txt", "Cu"), "does not tell its pair style"),
-    ]:
-        with pytest.raises(ValueError, match=complaint):
-            Metal(*arguments)
+def test_an_unstable_crystal_is_refused():
     with pytest.raises(SolveError, match="bcc Al is unstable"):
         crystal("Al_mm.eam.fs", "Al", "bcc")
+
+
+@pytest.mark.parametrize(
+    ("file", "element", "structure", "constants", "fault"),
+    [
+        # A deeper minimum lies beyond the table of densities.
+        ("Al_jnp.eam", "Al", "fcc", (3.9876, 111.4, 85.1, 45.9), -6.0),
+        # A deeper minimum is a hole in the potential.
+        ("Ni_Zuo_JPCA2020.quadratic.snapcoeff", "Ni", "fcc", (3.5208, 267.5, 155.3, 125.7), None),
+        # Its forces jump, so they do not vanish in every minimum.
+        ("CuNi.eam.alloy", "Ni", "fcc", (3.5200, 247.0, 148.0, 125.5), 129.8),
+        ("WL.meam", "W", "bcc", (3.1639, 532.7, 205.3, 163.4), None),
+        ("Mo_Zuo_JPCA2020.snapcoeff", "Mo", "bcc", (3.1693, 456.5, 158.3, 109.2), None),
+    ],
+)
+def test_the_crystals_own_state_is_that_of_plain_lammps(file, element, structure, constants, fault):
+    found = crystal(file, element, structure)
+    assert found.lattice_constant == pytest.approx(constants[0], abs=1e-4)
+    assert found.elastic_constants() == pytest.approx(constants[1:], abs=0.1)
+    if fault is not None:
+        assert found.fault_energies().stable == pytest.approx(fault, abs=0.1)
+    assert found.warnings == []
+
+
+def test_argon_is_found_far_from_its_covalent_radius():
+    argon = LennardJones(sigma=3.405, epsilon=0.0104, rc=10, smooth=True)
+    assert CubicCrystal("Ar", "fcc", argon).lattice_constant == pytest.approx(5.268, abs=1e-3)
+
+
+@pytest.mark.parametrize("sigma", [1.0, 6.0])
+def test_a_crystal_of_any_size_is_found_with_a_warning(sigma):
+    own = CubicCrystal("Ar", "fcc", LennardJones(sigma=3.4, rc=8.5, smooth=True))
+    with pytest.warns(PotentialWarning, match="far from the 5.26"):
+        scaled = CubicCrystal("Ar", "fcc", LennardJones(sigma=sigma, rc=2.5 * sigma, smooth=True))
+    assert scaled.lattice_constant / sigma == pytest.approx(own.lattice_constant / 3.4)
+
+
+def test_a_warning_of_lammps_about_the_chosen_state_is_passed_on(tmp_path):
+    (tables,) = Metal("Cu_u3.eam", "Cu").tables
+    # F goes on as a straight line from half of the crystal's density.
+    short = replace(tables, embedding=tables.embedding[:40])
+    (tmp_path / "short").write_text(short.alone().replace("site", "Cu"))
+    with pytest.warns(PotentialWarning, match="LAMMPS warns.*exceeded rhomax"):
+        found = crystal(tmp_path / "short", "Cu", "fcc")
+    assert len(found.warnings) == 1
+
+
+@pytest.mark.parametrize(("file", "element"), [("CuNi.eam.alloy", "Ni"), ("Fe_mm.eam.fs", "Fe")])
+def test_relaxing_never_raises_a_fault_and_does_not_depend_on_the_order(file, element):
+    found = crystal(file, element, "fcc" if element == "Ni" else "bcc")
+    shifts = np.random.default_rng(0).uniform(0, 3, (2, 12))
+    relaxed = found.fault_energy(*shifts)
+    assert (relaxed < found.fault_energy(*shifts, relaxed=False)).all()
+    np.testing.assert_allclose(found.fault_energy(*shifts[:, ::-1])[::-1], relaxed, atol=0.01)
+    assert found.hard_points == []
+
+
+def test_a_hard_point_is_reported_and_spoils_no_other():
+    class Holed(EMT):
+        """Two planes fall into each other when their atoms are on top of one another."""
+
+        def calculate(self, atoms, *arguments):
+            super().calculate(atoms, *arguments)
+            if len(atoms) > 1:
+                across = np.linalg.norm(atoms.get_distance(6, 7, mic=True, vector=True)[:2])
+                pull = 300.0 * (across < 0.1)
+                gap = atoms.positions[7, 2] - atoms.positions[6, 2]
+                self.results["energy"] += pull * gap
+                self.results["forces"][[6, 7], 2] += pull, -pull
+
+    holed, sound = (CubicCrystal("Cu", "fcc", calculator) for calculator in (Holed(), EMT()))
+    shifts = holed.lattice_constant / 6**0.5 * np.array([-1, 1])
+    with pytest.warns(PotentialWarning, match="no equilibrium at 1 of 2 shifts"):
+        on_top, fault = holed.fault_energy(0, shifts)
+    assert holed.hard_points == [(0, shifts[0])]
+    assert on_top == pytest.approx(holed.fault_energy(0, shifts[0], relaxed=False))
+    assert fault == pytest.approx(sound.fault_energy(0, shifts[1]), abs=0.01)
