@@ -7,10 +7,11 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline, PPoly
+from scipy.interpolate import PPoly
 
 from atomistic.potentials import PairPotential
 from atomistic.scratch import stored
+from atomistic.well_fit import fit_well
 from solvers.arrays import Floats
 
 #: Rows of the table that LAMMPS is given, and its least distance in r_m.
@@ -19,7 +20,7 @@ _ROWS, _CLOSEST = 4000, 0.1
 
 @dataclass(frozen=True)
 class Tabulated(PairPotential):
-    """The cubic spline through a table, scaled to have its minimum of -1 at r = 1."""
+    """A spline fitted to a table, scaled to have its minimum of -1 at r = 1."""
 
     spline: PPoly
 
@@ -27,26 +28,10 @@ class Tabulated(PairPotential):
     def through(
         cls, depths: Sequence[float], cutoff: float, distances: ArrayLike, energies: ArrayLike
     ) -> Self:
-        """From a table in any units. Below its first row the well goes on as a parabola."""
-        r, phi = np.asarray(distances, dtype=float), np.asarray(energies, dtype=float)
-        if len(r) < 8 or not np.isfinite([r, phi]).all() or (np.diff(r) <= 0).any():
-            raise ValueError("it needs 8 or more rows of finite numbers, at increasing distances")
-        raw = CubicSpline(r, phi)
-        level = raw.derivative().roots(extrapolate=False)
-        level = level[np.isfinite(level)]
-        if not len(level) or not raw(level).min() < min(0, phi[0], phi[-1]):
-            raise ValueError("it has no well: the energy needs a negative minimum inside the table")
-        nearest = level[raw(level).argmin()]
-        if r[-1] < cutoff * nearest:
-            raise ValueError(
-                f"it ends at {r[-1]:g}, short of the cut-off at {cutoff * nearest:.4g}"
-            )
-        spline = CubicSpline(r / nearest, phi / -raw(nearest))
-        first = spline.x[0]
-        value, slope, curvature = spline(first), spline(first, 1), max(spline(first, 2), 0)
-        parabola = [0, curvature / 2, slope - curvature, value - slope + curvature / 2]
-        spline.extend(np.array(parabola)[:, None], [first - 1])
-        return cls(depths, cutoff, spline)
+        """From a table in any units and any order, or a `ValueError` that says what it lacks."""
+        well = fit_well(distances, energies, cutoff)
+        well.check_range(cutoff)
+        return cls(depths, cutoff, well.shape)
 
     def well(self, distance: Floats | float, order: int) -> Floats:
         return self.spline(distance, order)

@@ -19,8 +19,8 @@ from solvers.errors import SolveError
 ROW_HEIGHT = math.sqrt(3) / 2
 #: Small enough that a central difference of stresses is good to eight digits.
 _STRAIN = 1e-6
-#: Where to look for the stress-free spacing, in the potential's unit of length r_m.
-_SPACINGS = (0.8, 1.1)
+#: Where to look for the stress-free spacing, and in what steps, in the potential's r_m.
+_SPACINGS, _SEARCH_STEP = (0.8, 1.1), 0.02
 
 
 class HexagonalCrystal:
@@ -37,6 +37,7 @@ class HexagonalCrystal:
     def stress_free(cls, potential: Potential | Callable[[float], Potential]) -> Self:
         """The crystal at the spacing a0 where its virial stress vanishes.
 
+        Of several such spacings it is the one to which the crystal relaxes from a0 = r_m.
         If the cut-off is a multiple of a0, pass the function that gives the potential for an a0.
         """
 
@@ -47,11 +48,15 @@ class HexagonalCrystal:
         def tension(spacing: float) -> float:
             return float(crystal(spacing).stress().trace())
 
-        if not tension(_SPACINGS[0]) < 0 < tension(_SPACINGS[1]):
-            raise SolveError(
-                f"the crystal is stress-free at no spacing from {_SPACINGS[0]} to {_SPACINGS[1]}"
-            )
-        return crystal(brentq(tension, *_SPACINGS, xtol=1e-14))
+        spacing, step = 1.0, -math.copysign(_SEARCH_STEP, tension(1.0))
+        while tension(spacing + step) * step < 0:
+            spacing += step
+            if not _SPACINGS[0] < round(spacing, 9) < _SPACINGS[1]:
+                raise SolveError(
+                    f"the crystal is stress-free at no spacing from 1 to {spacing:.2g} r_m, and "
+                    f"goes on {'expanding' if step > 0 else 'shrinking'} under this potential"
+                )
+        return crystal(brentq(tension, spacing, spacing + step, xtol=1e-14))
 
     def __repr__(self) -> str:
         return f"HexagonalCrystal({self.potential!r}, spacing={self.spacing:.8f})"

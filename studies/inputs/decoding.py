@@ -21,6 +21,13 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_TYPOGRAPHY = str.maketrans("\u00a0\u202f\u3000\u2212\u2013", "   --", "\u200b\ufeff")
+_TOKEN = re.compile(
+    r"""(?P<kept>\#.*|"{3}(?s:.*?)"{3}|'{3}(?s:.*?)'{3}|"(?:[^"\\\n]|\\.)*"|'.*?')"""
+    r"""|[\u201c\u201e\u2018](?P<curly>[^"\n]*?)[\u201d\u201c\u2019]"""
+    r"|^```\w*$|[^\x00-\x7f]",
+    re.MULTILINE,
+)
 _ADVICE = {
     _UNDECODED: _SAVE_AS_UTF8,
     r"=\s*[+-]?[\d.]*\d(,|[ ']\d{3})": DECIMAL_COMMA,
@@ -46,6 +53,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     text = decode(content)
     if "\0" in text:
         raise InputError(f"{path} is not a text file: a case is written in TOML")
+    text = _as_typed(text)
     try:
         tables = tomllib.loads(text, parse_float=read_float)
     except (ValueError, RecursionError) as error:
@@ -65,6 +73,17 @@ def decode(content: bytes) -> str:
     text = content.decode(encoding, errors="replace")
     # DOS ends a file with Ctrl-Z.
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _as_typed(text: str) -> str:
+    """Without what word processors and web pages add. Strings and comments are left as they are."""
+
+    def plain(token: re.Match[str]) -> str:
+        if token["curly"] is not None:
+            return f'"{token["curly"]}"'
+        return token["kept"] or token[0].translate(_TYPOGRAPHY).partition("```")[0]
+
+    return _TOKEN.sub(plain, text)
 
 
 def _explain(complaint: str, text: str) -> str:

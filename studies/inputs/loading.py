@@ -1,6 +1,7 @@
 """Find a case, apply the user's changes and validate it."""
 
 import os
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,8 @@ def read_tables(case: CaseSource) -> dict[str, Any]:
         anchor_files(tables, file.parent)
     else:
         raise InputError(f"a case is a file, a bundled name or a dictionary, not {written(case)}")
+    if isinstance(tables.get("study"), str):
+        tables["study"] = unicodedata.normalize("NFKC", tables["study"])
     source = "the case" if isinstance(case, Mapping) else case
     upgrade(tables, tables.pop("format", CASE_FORMAT), source)
     return tables

@@ -38,17 +38,3 @@ def test_lammps_gives_the_formula(potential, distance):
 def test_a_table_is_scaled_to_its_own_well():
     r = np.linspace(0.8, 2.5, 50)
     np.testing.assert_allclose(POTENTIALS[2](r), POTENTIALS[0](r), atol=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("distances", "energies", "complaint"),
-    [
-        (R[::-1], R, "increasing"),
-        (R, R**-12, "no well"),
-        (R[:500], (R**-12 - 2 * R**-6)[:500], "short of the cut-off"),
-        (R, np.where(R > 2, np.nan, -R), "finite"),
-    ],
-)
-def test_a_bad_table_says_what_is_wrong(distances, energies, complaint):
-    with pytest.raises(ValueError, match=complaint):
-        Tabulated.through((1.0,), 2.48, distances, energies)

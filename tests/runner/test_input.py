@@ -40,6 +40,10 @@ SAME = {
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
     "Ctrl-Z": CLEAN + "\x1a",
+    "curly quotes": CLEAN.replace('"pileup"', "\u201cpileup\u201d"),
+    "no-break spaces": CLEAN.replace(" ", "\u00a0"),
+    "code fence": f"```toml\n{CLEAN}```\n",
+    "full-width letters": CLEAN.replace("pileup", "\uff50ileup"),
     "capitals": CLEAN.upper().replace("FALSE", "false"),
     "hyphens": CLEAN.replace("half_width", "half-width"),
     "trailing zeros": CLEAN.replace("= 12", "= 12.000"),
@@ -74,10 +78,9 @@ def test_another_spelling_gives_the_same_case(spelling):
         ("false", "False", "lower case"),
         ("false", "0", "must be true or false"),
         ('"pileup"', "pileup", "quotes"),
-        ('"pileup"', "\u201cpileup\u201d", "left double quotation mark"),
+        ('"pileup"', "\u201cpileup", "left double quotation mark"),
         ('"pileup"', '"pile-up"', r"Did you mean pileup\?"),
         ('study = "pileup"', "", "names no study"),
-        ("contrast =", "contrast\u00a0=", "no-break space"),
         ("contrast =", "contrast:", "key = value"),
         ("contrast", "contrst", r"material.contrst = 1.25. Did you mean material.contrast\?"),
         ("[material]", "", r"specimen.contrast = 1.25. Did you mean material.contrast\?"),
@@ -92,6 +95,11 @@ def test_another_spelling_gives_the_same_case(spelling):
 def test_a_mistake_is_named(right, wrong, message):
     with pytest.raises(InputError, match=message):
         load(CLEAN.replace(right, wrong))
+
+
+def test_typography_inside_a_string_is_kept():
+    length = "\u201c1\u00a0#\u2212\u201d"
+    assert load(f'study = "bending"\n[units]\nlength = "{length}"').units.length == length
 
 
 def test_text_in_an_unknown_code_page_is_not_guessed():

@@ -1,0 +1,249 @@
+"""The distances and energies of a pair potential, from LAMMPS's format or from plain columns."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from solvers.arrays import Floats
+from studies.errors import InputError
+from studies.inputs.cells import Row, Sheet, read_sheets
+from studies.inputs.columns import Columns, find_tables
+from studies.inputs.numerals import read_number
+from studies.inputs.spelling import written
+
+type Curve = tuple[Floats, Floats]
+
+_DISTANCE = re.compile(r"(?<![a-z/*])(r|r_?ij|x)(?![\w^*/])|^r ?[/_]|dist|separation|radius", re.I)
+_ENERGY = re.compile(r"(?<![a-z])(e|u|v|phi|φ)(?![a-z'])|energ|pot", re.I)
+_FORCE = re.compile(r"^\W*f(?![a-z])|force|kraft|deriv|gradient|/ ?dr|\w'(\(|$)", re.I)
+#: How many numbers follow each keyword in the line of a LAMMPS table's parameters.
+_PARAMETERS = {"N": 1, "R": 2, "RSQ": 2, "BITMAP": 2, "FPRIME": 2}
+
+
+class SeveralEntriesError(InputError):
+    """The file holds several potentials, and none of them was named."""
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """One potential of a file. It is read only if it is chosen, so that no other can fail it."""
+
+    #: What it may be called. The first name tells it from the others.
+    names: tuple[str, ...]
+    read: Callable[[], Curve]
+
+
+def read_pair_table(path: Path, entry: str | None = None) -> Curve:
+    """Distances and energies, in the file's units and order. It may raise `OSError`.
+
+    `entry` is a LAMMPS keyword, a sheet, or a column's title or number. Forces are not read.
+    """
+    sheets = read_sheets(path)
+    entries = [found for sheet in sheets for found in _lammps_sections(sheet)]
+    if not entries:
+        _refuse_many_body(sheets[0])
+        tables = find_tables(sheets)
+        if len(tables) > 1:
+            # Other sheets of a workbook often hold a few constants.
+            tables = [table for table in tables if len(table.rows) >= 8] or tables
+        entries = [
+            found for table in tables for found in _energy_columns(table, entry, len(tables) > 1)
+        ]
+    names = ", ".join(written(found.names[0]) for found in entries)
+    if entry is not None:
+        entries = [found for found in entries if entry.strip() in found.names] or [
+            found for found in entries if _is_called(entry, found.names)
+        ]
+    if not entries:
+        raise SeveralEntriesError(f"{path} has no potential {written(entry)}, only {names}")
+    if len({found.names[0] for found in entries}) > 1:
+        raise SeveralEntriesError(f"{path} holds several potentials: {names}")
+    first, *others = (found.read() for found in entries)
+    if not all(np.array_equal(first, other) for other in others):
+        raise InputError(
+            f"{path} holds {len(entries)} different potentials called {entries[0].names[0]}, as "
+            "when pair_write adds to a file that exists: keep one"
+        )
+    return first
+
+
+def _is_called(entry: str, names: tuple[str, ...]) -> bool:
+    return entry.strip().casefold() in map(str.casefold, names)
+
+
+def _lammps_sections(sheet: Sheet) -> Iterator[_Entry]:
+    """Each is a keyword, a line of parameters that starts with N, and N rows of i, r, E and F."""
+    rows = [Row(row.line, " ".join(row.cells).split(), []) for row in sheet.rows if any(row.cells)]
+    starts = [
+        index
+        for index, row in enumerate(rows[:-1])
+        if index
+        and row.cells[0] == "N"
+        and "".join(row.cells[1:2]).isdecimal()
+        and len(rows[index + 1].cells) >= 4
+        and rows[index + 1].cells[0].isdecimal()
+    ]
+    for start, following in zip(starts, [*starts[1:], len(rows) + 1], strict=False):
+        read = partial(_lammps_section, sheet, rows[start], rows[start + 1 : following - 1])
+        yield _Entry((rows[start - 1].cells[0],), read)
+
+
+def _lammps_section(sheet: Sheet, header: Row, rows: list[Row]) -> Curve:
+    given, words = {}, header.cells
+    while words:
+        count = _PARAMETERS.get(words[0], 0)
+        given[words[0]] = [read_number(word, sheet.mark) for word in words[1 : count + 1]]
+        if not count or np.isfinite(given[words[0]]).sum() < count:
+            raise InputError(
+                f"{sheet.place(header.line)}: {written(' '.join(words))} is not among the "
+                "parameters of a LAMMPS pair table: N n, R lo hi, RSQ lo hi, BITMAP lo hi and "
+                "FPRIME lo hi"
+            )
+        words = words[count + 1 :]
+    rows = [row for row in rows if row.cells[0].isdecimal()]
+    if len(rows) != given["N"][0]:
+        raise InputError(
+            f"{sheet.place(header.line)}: N is {given['N'][0]:.0f}, but {len(rows)} rows follow. "
+            "Is the file cut short, or were rows added or deleted?"
+        )
+    for row in rows:
+        if len(row.cells) < 4:
+            raise InputError(
+                f"{sheet.place(row.line)}: {written(' '.join(row.cells))} is not an index, a "
+                "distance, an energy and a force"
+            )
+    values = np.array([[read_number(cell, sheet.mark) for cell in row.cells[1:3]] for row in rows])
+    # LAMMPS takes the distances from these parameters, whatever the rows say.
+    for keyword, power in (("R", 1), ("RSQ", 2)):
+        if keyword in given:
+            ends = np.power(given[keyword], power)
+            values[:, 0] = np.linspace(ends[0], ends[1], len(rows)) ** (1 / power)
+    return _curve(Columns(sheet, rows, [1, 2], ["", ""], values), 0, 1)
+
+
+def _refuse_many_body(sheet: Sheet) -> None:
+    """Embedded-atom files, funcfl and setfl, give the sizes of their tables in line 3 or 5."""
+    sizes = re.compile(r"\d{3,} \S*\.\S* \d{3,} \S*\.\S* \S+")
+    matches = [row.line for row in sheet.rows[:8] if sizes.fullmatch(" ".join(row.cells))]
+    if matches in ([3], [5]):
+        raise InputError(
+            f"{sheet.path} is an embedded-atom potential, not a pair table: the core study takes it"
+        )
+
+
+def _energy_columns(table: Columns, entry: str | None, name_sheet: bool) -> Iterator[_Entry]:
+    """The columns that could be the energy, and the one that `entry` names in any case."""
+    columns = _varying_columns(table)
+    distance = _distance_column(table, columns)
+    others = [column for column in columns if column != distance]
+    likely = _likely_energies(table, distance, others)
+
+    def names(column: int) -> tuple[str, ...]:
+        place, sheet = table.places[column] + 1, table.sheet.name
+        own = (table.name(column), f"column {place}", str(place))
+        if not name_sheet:
+            return (*own, sheet)
+        full = f"{sheet}: {own[0]}"
+        return (sheet, full, *own) if likely == [column] else (full, sheet, *own)
+
+    by_title = [c for c in others if entry and _is_called(entry, names(c))]
+    if not likely and not by_title:
+        listed = ", ".join(map(table.name, columns))
+        raise InputError(f"{table.sheet.place()} has no column of energies, only {listed}")
+    for column in by_title if len(by_title) == 1 else likely:
+        yield _Entry(names(column), partial(_curve, table, distance, column))
+
+
+def _varying_columns(table: Columns) -> list[int]:
+    """All but those that are constant or that count the rows."""
+    values = table.values[np.isfinite(table.values).all(axis=1)]
+    if table.sheet.separator == "," and values.shape[1] >= 4 and not (values % 1).any():
+        raise InputError(
+            f"{table.sheet.place()}: commas seem both to separate the columns and to mark "
+            "decimals. Save it with semicolons, or with decimal points"
+        )
+    columns = [c for c in range(values.shape[1]) if len(np.unique(values[:, c])) != 1]
+    if len(columns) < 2:
+        raise InputError(f"{table.sheet.place()} needs a column of distances and one of energies")
+    counters = (
+        [
+            column
+            for column in columns
+            if not (values[:, column] % 1).any()
+            and np.ptp(values[:, column]) < 1.1 * len(values)
+            and values[:, column].min() <= 1
+            and not _DISTANCE.search(table.titles[column])
+        ]
+        if len(values)
+        else []
+    )
+    return [c for c in columns if c not in counters[:1] or len(columns) == 2]
+
+
+def _distance_column(table: Columns, columns: list[int]) -> int:
+    """Distances are never negative. Of such columns, a title tells, or else their order."""
+
+    def signs(column: int) -> tuple[bool, bool, bool]:
+        values, title = table.values[:, column], table.titles[column]
+        steps = np.diff(values[np.isfinite(values)])
+        titled = _DISTANCE.search(title) and not (_ENERGY.match(title) or _FORCE.search(title))
+        return not (values < 0).any(), bool(titled), bool((steps > 0).all() or (steps < 0).all())
+
+    return max(columns, key=signs)
+
+
+def _likely_energies(table: Columns, distance: int, columns: list[int]) -> list[int]:
+    """Without forces, columns that have no well, and the same energy in other units."""
+    columns = [column for column in columns if not _FORCE.search(table.titles[column])]
+    values = table.values[np.isfinite(table.values[:, [distance, *columns]]).all(axis=1)]
+    values = values[np.unique(values[:, distance], return_index=True)[1]]
+    if len(columns) < 2 or len(values) < 3:
+        return columns
+    r = values[:, distance]
+
+    def is_force(column: int) -> bool:
+        pairs = [values[:, [other, column]].T for other in columns if other != column]
+        return any(_misfit(r, a, b) < min(0.2, _misfit(r, b, a)) for a, b in pairs)
+
+    def has_well(column: int) -> bool:
+        steps = np.sign(np.diff(values[:, column]))
+        return bool((np.diff(steps[steps != 0]) > 0).any())
+
+    def is_titled(column: int) -> bool:
+        return bool(_ENERGY.search(table.titles[column]))
+
+    likely = [column for column in columns if not is_force(column)] or columns
+    for test in (has_well, is_titled):
+        likely = [column for column in likely if test(column)] or likely
+    return [
+        column
+        for index, column in enumerate(likely)
+        if not any(_proportional(values[:, column], values[:, other]) for other in likely[:index])
+    ]
+
+
+def _misfit(r: Floats, energy: Floats, force: Floats) -> float:
+    """How far a force, of either sign, typically is from the slope of an energy, relatively."""
+    slope, mean = np.diff(energy) / np.diff(r), (force[1:] + force[:-1]) / 2
+    # Where a rounded energy hardly changes, its slope tells nothing.
+    changes = abs(np.diff(energy))
+    telling = changes >= max(np.median(changes), np.finfo(float).tiny)
+    return float(abs(abs(np.median(mean[telling] / slope[telling])) - 1)) if telling.any() else 1.0
+
+
+def _proportional(first: Floats, second: Floats) -> bool:
+    large = abs(second) > np.median(abs(second))
+    ratios = first[large] / second[large]
+    return bool(large.any() and np.ptp(ratios) < 0.01 * np.median(ratios))
+
+
+def _curve(table: Columns, distance: int, energy: int) -> Curve:
+    """Without the closest rows, if a formula overflowed or divided by zero in them."""
+    r, finite = table.numbers(distance), np.isfinite(table.values[:, energy])
+    if finite.any():
+        table = table.only((r >= r[finite].min()) | (r > 0.1 * r.max()))
+    return table.numbers(distance), table.numbers(energy)
