@@ -24,7 +24,7 @@ MISSING = "-"
 _BLUE, _ORANGE, _GREEN, _RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 _PURPLE, _SKY = "#CC79A7", "#56B4E9"
 #: A collection of more shapes than this is an image inside an SVG file.
-_MOST_SHAPES = 2000
+_MOST_SHAPES = 1000
 #: The distance between the markers on a curve, as a share of its panel's diagonal.
 _MARKER_SPACING = 0.16
 
@@ -89,7 +89,7 @@ def colour(model: str) -> str:
     return _LOOKS.get(model, _OTHER).colour
 
 
-def points(model: str) -> dict[str, Any]:
+def points(model: str, size: float = 10) -> dict[str, Any]:
     """Arguments of `Axes.plot` for a model's separate points. Those that coincide are nested."""
     look = _LOOKS.get(model, _OTHER)
     return {
@@ -97,7 +97,7 @@ def points(model: str) -> dict[str, Any]:
         "color": look.colour,
         "linestyle": "none",
         "marker": look.marker,
-        "markersize": 10 - 7 * look.layer**0.7,
+        "markersize": size * (1 - 0.7 * look.layer**0.7),
         "markerfacecolor": "none",
         "zorder": 2 + look.layer / 2,
     }
@@ -115,7 +115,7 @@ def curve(model: str) -> dict[str, Any]:
         | dashes(model)
         | {
             "linewidth": 2.6 if look is _FULL else 1.4,
-            "markersize": 5,
+            "markersize": 6.5 - 3 * look.layer,
             "markerfacecolor": "white",
             "markevery": (_MARKER_SPACING * (look.layer + 0.1), _MARKER_SPACING),
         }
@@ -143,7 +143,7 @@ def save(figure: matplotlib.figure.Figure, path: Path, caption: str) -> Figure:
     figure.set_layout_engine("none")  # laid out once, and alike in both
     for artist in figure.findobj(lambda artist: _shape_count(artist) > _MOST_SHAPES):
         artist.set_rasterized(True)
-    figure.savefig(drawing, format="svg", dpi=200, metadata={"Date": None})
+    figure.savefig(drawing, format="svg", dpi=160, metadata={"Date": None})
     write_atomically(path, image.getvalue())
     write_atomically(path.with_suffix(".svg"), drawing.getvalue())
     return Figure(path, caption)

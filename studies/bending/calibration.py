@@ -9,7 +9,7 @@ import numpy as np
 from calibration import BracedCell, Checkerboard
 from calibration.unit_cell import TractionSeparation
 from studies.bending.case import BendingCase
-from studies.plotting import new_figure, save
+from studies.plotting import colour, dashes, new_figure, save
 from studies.study import Figure
 
 
@@ -46,11 +46,16 @@ def plot_calibration(
     table = calibration["traction_separation"]
     opening, traction = np.array(table["opening"]), np.array(table["traction"])
     figure, axes = new_figure()
-    axes.plot(opening, traction, label="one cell (fe-cz)")
+    axes.plot(opening, traction, label="one cell (fe-cz)", **dashes("fe-cz"))
     zigzag = calibration["checkerboard"]["traction_separation"]
-    axes.plot(zigzag["opening"], zigzag["traction"], "--", label="checkerboard (fe-cz-damage)")
+    axes.plot(
+        zigzag["opening"],
+        zigzag["traction"],
+        label="checkerboard (fe-cz-damage)",
+        **dashes("fe-cz-damage"),
+    )
     axes.legend()
-    axes.fill_between(opening, traction, alpha=0.15)
+    axes.fill_between(opening, traction, color=colour("fe-cz"), alpha=0.15, linewidth=0)
     axes.set(
         xlabel=r"opening $\Delta_n / l_0$",
         ylabel=r"traction $T\, l_0 / EA$",
@@ -63,5 +68,5 @@ def plot_calibration(
         f"The traction-separation law of one lattice cell, stretched with its height "
         f"{case.continuum.cell}. The shaded area is the fracture energy, "
         f"{calibration['fracture_energy']:.4g} EA. In a larger cell only every other horizontal "
-        "bond damages, which gives the dashed law.",
+        "bond damages, which gives the dotted law.",
     )

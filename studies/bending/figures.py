@@ -8,11 +8,11 @@ import numpy as np
 
 from solvers.arrays import Floats
 from studies.bending.maps import plot_damage, plot_meshes
-from studies.plotting import colour, literal, new_figure, save
+from studies.plotting import colour, curve, literal, new_figure, save
 from studies.results import ModelResults, Results
 from studies.study import Figure
 
-#: Opening profiles are drawn at these shares of the lowest peak force, before and after it.
+#: Opening profiles are drawn at these shares of the force that all models reach, either way.
 _BEFORE, _AFTER = 0.98, 0.3
 
 
@@ -26,11 +26,6 @@ def plot(results: Results, folder: Path) -> Iterator[Figure]:
     yield from plot_meshes(results, folder)
 
 
-def _line(axes: Any, model: str, x: Floats, y: Floats) -> None:
-    """The reference is drawn wider, so that it shows behind the models that match it."""
-    axes.plot(x, y, color=colour(model), label=model, linewidth=2.6 if model == "full" else 1.3)
-
-
 def _real_axis(axes: Any, side: str, label: str, factor: float, unit: str) -> None:
     secondary = axes.secondary_xaxis if side == "top" else axes.secondary_yaxis
     axis = secondary(side, functions=(lambda x: x * factor, lambda x: x / factor))
@@ -42,17 +37,17 @@ def _force(results: Results, folder: Path) -> Figure:
     figure, (total, inelastic) = new_figure(1, 2, size=(10, 4.4), sharey=True)
     for name, model in results.models.items():
         force, deflection = model.history["force"], model.history["deflection"]
-        _line(total, name, deflection, force)
+        total.plot(deflection, force, **curve(name))
         # A QC mesh softens as it is refined, so its first stiffness is not the one to subtract.
         onset = min(1, len(force) - 1)
         compliance = deflection[onset] / force[onset] if onset else 0.0
-        _line(inelastic, name, deflection - compliance * force, force)
+        inelastic.plot(deflection - compliance * force, force, **curve(name))
     total.set(xlabel="deflection $u / l_0$", ylabel="force $F / EA$", xlim=(0, None))
     inelastic.set(xlabel="inelastic deflection $(u - F/K) / l_0$", ylim=(0, None))
     for axes in (total, inelastic):
         _real_axis(axes, "top", "deflection", units.spacing, units.length)
     _real_axis(inelastic, "right", "force", units.axial_stiffness, units.force)
-    total.legend()
+    inelastic.legend()
     caption = (
         "Force against deflection, and against its inelastic part. K is each model's secant "
         "stiffness at the onset of damage."
@@ -64,7 +59,7 @@ def _crack_length(results: Results, folder: Path) -> Figure:
     units = results.case.units
     figure, axes = new_figure()
     for name, model in results.models.items():
-        _line(axes, name, model.history["cmod"], model.history["crack_length"])
+        axes.plot(model.history["cmod"], model.history["crack_length"], **curve(name))
     axes.set(xlabel="crack mouth opening $/\\, l_0$", ylabel="crack length $/\\, l_0$")
     axes.set(xlim=(0, None), ylim=(0, results.case.specimen.height))
     _real_axis(axes, "top", "opening", units.spacing, units.length)
@@ -94,13 +89,14 @@ def _profile(
 def _openings(results: Results, folder: Path) -> Figure:
     lowest = min(model.history["force"].max() for model in results.models.values())
     figure, panels = new_figure(1, 2, size=(9, 4.2), sharey=True)
-    for axes, share, when in zip(panels, (_BEFORE, _AFTER), ("before", "after"), strict=True):
+    for axes, share, when in zip(panels, (_BEFORE, _AFTER), ("rising", "falling"), strict=True):
         for name, model in results.models.items():
-            if profile := _profile(model, share * lowest, after_peak=when == "after"):
-                _line(axes, name, *profile)
+            if profile := _profile(model, share * lowest, after_peak=when == "falling"):
+                axes.plot(*profile, **curve(name))
         axes.axvline(0, color="0.8", linewidth=0.8, zorder=0)
+        axes.locator_params("x", nbins=6)
         axes.set(xlabel=r"opening $\Delta_n / l_0$")
-        axes.set(title=f"{when} the peak, $F / EA$ = {share * lowest:.3g}")
+        axes.set(title=f"{when} force, $F / EA$ = {share * lowest:.3g}")
     panels[0].set(ylabel="$y / l_0$", ylim=(0, results.case.specimen.height))
     if panels[0].get_legend_handles_labels()[0]:
         panels[0].legend()
@@ -120,13 +116,14 @@ def _dofs(results: Results, folder: Path) -> Figure:
             history = model.history
             along = history["dissipated"] / (history["dissipated"][-1] or 1)
             share = 100 * history["dofs"] / every_site
-            _line(axes, name, along, share)
-            peak = history["force"].argmax()
-            axes.plot(along[peak], share[peak], "o", color=colour(name))
+            axes.plot(along, share, **curve(name))
+            if model.summary["peak_force"] is not None:
+                peak = history["force"].argmax()
+                axes.plot(along[peak], share[peak], "o", color=colour(name), ms=6, zorder=3)
     axes.set(xlabel="share of the model's final dissipation", yscale="log")
     axes.set(ylabel="DOFs, in % of the full lattice's")
     axes.yaxis.set_major_formatter("{x:g}")
     if axes.lines:
         axes.legend()
-    caption = "The number of unknowns along the path. A dot marks the peak force."
+    caption = "The number of unknowns along the path. A filled dot marks the peak force, if any."
     return save(figure, folder / "dofs.png", caption)

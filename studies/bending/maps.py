@@ -5,20 +5,26 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection, PatchCollection
-from matplotlib.colors import Normalize
-from matplotlib.patches import Circle, Rectangle
+from matplotlib import colormaps
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.patches import Rectangle
 
+from lattice.beam import Beam
 from solvers.arrays import Floats
-from studies.bending.case import BendingCase
+from studies.bending.outline import draw_beam, draw_parts
 from studies.bending.specimen import build_beam
 from studies.plotting import colour, new_figure, save
 from studies.results import ModelResults, Results
 from studies.study import Figure
+from studies.symbols import SYMBOL_SIZE
 
 #: The width and height of a close-up, in l0.
 _CLOSE_UP = np.array([24.0, 12.0])
 _WIDTH = 11.0
+#: Without its palest part, in which slight damage would not show in grey.
+_DAMAGE_COLOURS = ListedColormap(colormaps["inferno_r"](np.linspace(0.16, 1, 216)))
+_LEGEND = "Padding is hatched, and aggregates, if any, are grey."
 
 
 def plot_damage(results: Results, folder: Path) -> Iterator[Figure]:
@@ -26,105 +32,107 @@ def plot_damage(results: Results, folder: Path) -> Iterator[Figure]:
     lattices = [model for name, model in results.models.items() if not name.startswith("fe-")]
     if not lattices:
         return
-    case, first = results.case, lattices[0]
-    yield _checkerboard(case, first, folder)
-    figure, panels = _beams(case, len(lattices))
+    beam, first = build_beam(results.case), lattices[0]
+    yield _checkerboard(beam, first, folder)
+    figure, panels = _beams(beam, lattices)
     for axes, model in zip(panels, lattices, strict=True):
-        drawn = _draw_damage(axes, *_bonds(model.frame()), _line_width(case))
+        drawn = _draw_damage(axes, *_bonds(model.frame()), _line_width(beam))
         axes.set_title(model.name)
     figure.colorbar(drawn, ax=panels, label=r"damage $\omega$", fraction=0.03, pad=0.01)
-    yield save(
-        figure,
-        folder / "damage.png",
-        "The damaged bonds at the last step. Aggregates, if any, are grey.",
-    )
+    yield save(figure, folder / "damage.png", f"The damaged bonds at the last step. {_LEGEND}")
 
 
 def plot_meshes(results: Results, folder: Path) -> Iterator[Figure]:
     """The meshes of the reduced models; those that adapt at the start, the peak and the end."""
     views = []
     for name, model in results.models.items():
-        if name.startswith("qc-"):
-            steps = {0: "start", _peak_frame(model): "peak", model.frame_steps[-1]: "end"}
+        if name.startswith("qc"):
+            steps = {
+                0: "start",
+                _peak_frame(model): _largest_force(model),
+                model.frame_steps[-1]: "end",
+            }
             views += [(model, step, f"{name}, {when}") for step, when in steps.items()]
         elif name.startswith("fe-"):
             views.append((model, 0, name))
     if not views:
         return
-    figure, panels = _beams(results.case, len(views))
+    figure, panels = _beams(build_beam(results.case), [model for model, _, _ in views])
     for axes, (model, step, title) in zip(panels, views, strict=True):
         lines = LineCollection(_edges(model.frame(step)), colors=colour(model.name), linewidths=0.3)
         axes.add_collection(lines)
         axes.set_title(f"{title}: {model.history['dofs'][step]:,.0f} DOFs")
-    caption = "The meshes. Where a QC mesh resolves every site, its bonds are drawn."
+    caption = f"The meshes. Where a QC mesh resolves every site, its bonds are drawn. {_LEGEND}"
     yield save(figure, folder / "meshes.png", caption)
 
 
-def _checkerboard(case: BendingCase, model: ModelResults, folder: Path) -> Figure:
+def _checkerboard(beam: Beam, model: ModelResults, folder: Path) -> Figure:
     segments, damage = _bonds(model.frame(_peak_frame(model)))
-    height = _beam_height(case)
+    height = _beam_height(beam)
     figure, (whole, detail) = new_figure(
         2, size=(_WIDTH, height + 3.6), height_ratios=[height, 3.4]
     )
-    _outline(whole, case)
-    drawn = _draw_damage(whole, segments, damage, _line_width(case))
+    _outline(whole, beam, model.name)
+    drawn = _draw_damage(whole, segments, damage, _line_width(beam))
     # Beside the worst bond rather than on it, where the pattern is that of the whole zone.
     worst = segments[damage.argmax(), 0]
     corner = np.array([worst[0] - 0.75 * _CLOSE_UP[0], max(worst[1] - _CLOSE_UP[1] / 2, -0.5)])
     whole.add_patch(Rectangle(tuple(corner), *_CLOSE_UP, fill=False, color="k", linewidth=0.8))
-    whole.set_title(f"{model.name} at its peak force")
+    whole.set_title(f"{model.name} at its {_largest_force(model)}")
     near = (np.abs(segments[:, 0] - corner - _CLOSE_UP / 2) < _CLOSE_UP).all(axis=1)
+    draw_parts(detail, beam)
     detail.add_collection(LineCollection(list(segments[near]), colors="0.85", linewidths=0.6))
     _draw_damage(detail, segments[near], damage[near], 3.0)
     x, y = np.column_stack([corner, corner + _CLOSE_UP])
     detail.set(xlim=x, ylim=y, aspect="equal", xlabel="$x / l_0$", ylabel="$y / l_0$")
     figure.colorbar(drawn, cax=detail.inset_axes((1.03, 0, 0.03, 1)), label=r"damage $\omega$")
     caption = (
-        "Damage at the peak force, with a close-up of the box. In a distributed damage zone, "
-        "horizontal bonds alternate between damaging and unloading."
+        f"Damage at the {_largest_force(model)}, with a close-up of the box. In a distributed "
+        f"damage zone, horizontal bonds alternate between damaging and unloading. {_LEGEND}"
     )
     return save(figure, folder / "damage_peak.png", caption)
 
 
 def _peak_frame(model: ModelResults) -> int:
-    """The step with a frame that is closest to the peak force."""
+    """The step with a frame that is closest to the largest force."""
     steps = np.array(model.frame_steps)
     return int(steps[np.abs(steps - model.history["force"].argmax()).argmin()])
 
 
-def _beam_height(case: BendingCase) -> float:
-    """Inches for one beam with its title."""
-    return min(0.85 * _WIDTH * case.specimen.height / case.specimen.length, 3.5) + 0.45
+def _largest_force(model: ModelResults) -> str:
+    return "largest force" if model.summary["peak_force"] is None else "peak force"
 
 
-def _line_width(case: BendingCase) -> float:
+def _inches_per_spacing(beam: Beam) -> float:
+    return min(0.8 * _WIDTH / beam.length, 3.5 / beam.height)
+
+
+def _beam_height(beam: Beam) -> float:
+    """Inches for one beam with its symbols and its title."""
+    return _inches_per_spacing(beam) * beam.height + 2.4 * SYMBOL_SIZE / 72 + 0.4
+
+
+def _line_width(beam: Beam) -> float:
     """Half a spacing, in points."""
-    return float(np.clip(30 * _WIDTH / case.specimen.length, 0.25, 2.0))
+    return float(np.clip(36 * _inches_per_spacing(beam), 0.25, 2.0))
 
 
-def _beams(case: BendingCase, count: int) -> tuple[Any, Any]:
-    size = _WIDTH, count * _beam_height(case) + 0.4
-    figure, panels = new_figure(count, size=size, squeeze=False, sharex=True)
-    for axes in panels.flat:
-        _outline(axes, case)
+def _beams(beam: Beam, models: list[ModelResults]) -> tuple[Any, Any]:
+    size = _WIDTH, len(models) * _beam_height(beam) + 0.4
+    figure, panels = new_figure(len(models), size=size, squeeze=False, sharex=True)
+    for axes, model in zip(panels.flat, models, strict=True):
+        _outline(axes, beam, model.name)
     panels[-1, 0].set_xlabel("$x / l_0$")
     return figure, panels[:, 0]
 
 
-def _outline(axes: Any, case: BendingCase) -> None:
-    length, height = case.specimen.length, case.specimen.height
-    axes.add_patch(Rectangle((-length / 2, 0), length, height, color="0.95", zorder=0))
-    beam = build_beam(case)
-    for discs, shade in ((beam.holes, "white"), (beam.aggregates, "0.8")):
-        circles = [Circle((disc.i - length / 2, disc.j), disc.radius) for disc in discs]
-        axes.add_collection(PatchCollection(circles, color=shade, zorder=0.5))
-    for notch in beam.notches:
-        x = notch.column - length / 2
-        axes.add_patch(
-            Rectangle((x, 0), 1, notch.depth, facecolor="white", edgecolor="0.5", lw=0.5)
-        )
-    axes.set(xlim=(-length / 2, length / 2), ylim=(-0.02 * height, 1.02 * height), aspect="equal")
-    axes.set_yticks([0, height])
+def _outline(axes: Any, beam: Beam, model: str) -> None:
+    draw_beam(axes, beam, padded=model != "fe-cz")
+    # Room for the symbols, whose size on the page is fixed.
+    margin = 1.2 * SYMBOL_SIZE / 72 / _inches_per_spacing(beam)
+    half = beam.length / 2 + margin
+    axes.set(xlim=(-half, half), ylim=(-margin, beam.height + margin), aspect="equal")
+    axes.set(yticks=[0, beam.height], ylabel="$y / l_0$")
 
 
 def _segments(frame: Any) -> Floats:
@@ -147,5 +155,5 @@ def _edges(frame: Any) -> Any:
 def _draw_damage(axes: Any, segments: Floats, damage: Floats, width: float) -> LineCollection:
     order = np.argsort(damage)[np.count_nonzero(damage <= 0) :]
     lines = LineCollection(list(segments[order]), array=damage[order], linewidths=width)
-    lines.set(cmap="inferno_r", norm=Normalize(0, 1))
+    lines.set(cmap=_DAMAGE_COLOURS, norm=Normalize(0, 1))
     return axes.add_collection(lines)

@@ -1,12 +1,14 @@
 """The core study's figures, from stored results."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from studies.atomic_figures import plot_meshes, reference_first
-from studies.plotting import new_figure, save
+from studies.atomic_figures import plot_meshes
+from studies.core.outline import draw_slab
+from studies.plotting import curve, new_figure, save
 from studies.results import Results
 from studies.study import Figure
 
@@ -21,9 +23,9 @@ def plot(results: Results, folder: Path) -> Iterator[Figure]:
         # Differences over a whole Burgers vector: rows of atoms alternate within one.
         half = results.calibration["spacing"] / 2
         for (upper, lower), component in zip(panels.T, slip.T, strict=True):
-            upper.plot(x, component, **reference_first(name))
+            upper.plot(x, component, **curve(name))
             density = (np.interp(x - half, x, component) - np.interp(x + half, x, component)) / 2
-            lower.plot(x, density * results.calibration["spacing"] / half, **reference_first(name))
+            lower.plot(x, density * results.calibration["spacing"] / half, **curve(name))
         widest = max(widest, history["partial_separation"][0])
     for (upper, lower), title in zip(panels.T, ("along b", "across b"), strict=True):
         upper.set(title=title, ylabel=r"disregistry $\Delta / b$")
@@ -37,4 +39,8 @@ def plot(results: Results, folder: Path) -> Iterator[Figure]:
         "The disregistry and the Burgers vector density from the narrow start, centred between "
         "the partials. Each peak of the density is a partial.",
     )
-    yield from plot_meshes(results, folder)
+    legend = (
+        "The glide plane is dash-dotted. From a mesh's edge out to the hatching, the crystal is "
+        "held at the elastic field."
+    )
+    yield from plot_meshes(results, folder, partial(draw_slab, case=results.case), legend)

@@ -73,7 +73,7 @@ def find_tables(sheets: list[Sheet]) -> list[Columns]:
     sheet, row = filled[len(filled) // 2]
     advice = " Formulas count once a spreadsheet has saved their values." if sheet.name else ""
     raise InputError(
-        f"{sheet.path} has no rows of two or more plain numbers, without units. "
+        f"{sheet.path} has no two columns of plain numbers, without units. "
         f"{'Row' if sheet.name else 'Line'} {row.line} reads {_quoted(sheet, row)}.{advice}"
     )
 

@@ -8,12 +8,15 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from solvers.arrays import Floats
+from studies import symbols
 from studies.plotting import new_figure, save
 from studies.results import Results
 from studies.study import Figure
 
 #: The colour scale of LLD/a0.
 _SCALE = 0.0, 1.2
+#: The resolution of a picture.
+_PIXELS_PER_SPACING = 24
 
 
 def plot_cores(results: Results, step: int, folder: Path) -> Iterator[Figure]:
@@ -24,12 +27,19 @@ def plot_cores(results: Results, step: int, folder: Path) -> Iterator[Figure]:
         return
     columns = min(len(cores), 2)
     rows = -(-len(cores) // columns)
-    figure, panels = new_figure(rows, columns, size=(4 * columns + 1, 2.7 * rows), squeeze=False)
-    for axes in panels.flat:
-        axes.set_axis_off()
+    figure, panels = new_figure(rows, columns, size=(4 * columns + 1, 3 * rows), squeeze=False)
     for axes, (name, core) in zip(panels.flat, cores.items(), strict=False):
-        axes.imshow(_render(core["core_atoms"], core["core_lld"]))
-        axes.set_title(name)
+        atoms = core["core_atoms"]
+        low, high = atoms.min(axis=0) - 0.6, atoms.max(axis=0) + 0.6
+        x, y = np.column_stack([low, high])
+        axes.imshow(_render(atoms, core["core_lld"], low, high), extent=(*x, *y))
+        # White under black shows on atoms of any colour.
+        boundary = results.case.specimen.phase_boundary
+        axes.axvline(boundary, color="white", linewidth=2)
+        axes.axvline(boundary, **symbols.PHASE_BOUNDARY)
+        axes.set(title=name, xlabel="$x / a_0$", ylabel="$y / a_0$", xlim=x, ylim=y)
+    for axes in panels.flat[len(cores) :]:
+        axes.set_axis_off()
     figure.colorbar(
         ScalarMappable(Normalize(*_SCALE)), ax=panels, label=r"LLD / $a_0$", extend="max"
     )
@@ -38,12 +48,13 @@ def plot_cores(results: Results, step: int, folder: Path) -> Iterator[Figure]:
         figure,
         folder / "cores.png",
         f"Local lattice disregistry around the leading dislocation at tau/mu = {shear:g}. A "
-        "continuum's displacement is mapped onto the lattice.",
+        "continuum's displacement is mapped onto the lattice. The dashed line, if in view, is the "
+        "phase boundary before loading.",
     )
 
 
-def _render(atoms: Floats, lld: Floats) -> np.ndarray:
-    """An image of atoms (n, 2), in a0, as touching spheres."""
+def _render(atoms: Floats, lld: Floats, low: Floats, high: Floats) -> np.ndarray:
+    """An image of atoms (n, 2) as touching spheres, from corner `low` to `high`; all in a0."""
     import pyvista  # a second of start-up that only a report needs
 
     cloud = pyvista.PolyData(np.pad(atoms, ((0, 0), (0, 1))))
@@ -54,7 +65,8 @@ def _render(atoms: Floats, lld: Floats) -> np.ndarray:
         orient=False,
     )
     with pyvista.vtk_verbosity("error"):  # VTK warns of a missing display, and does without
-        plotter = pyvista.Plotter(off_screen=True, window_size=[600, 380])
+        pixels = np.round(_PIXELS_PER_SPACING * (high - low)).astype(int)
+        plotter = pyvista.Plotter(off_screen=True, window_size=pixels.tolist())
     plotter.add_mesh(
         spheres,
         clim=_SCALE,
@@ -62,7 +74,11 @@ def _render(atoms: Floats, lld: Floats) -> np.ndarray:
         smooth_shading=True,
         ambient=0.3,
     )
-    plotter.camera.tight(padding=0.02, adjust_render_window=False)
+    x, y = (low + high) / 2
+    plotter.camera_position = [(x, y, 10), (x, y, 0), (0, 1, 0)]
+    plotter.camera.enable_parallel_projection()
+    plotter.camera.parallel_scale = (high[1] - low[1]) / 2
+    plotter.camera.clipping_range = 5, 15
     image = plotter.screenshot()
     plotter.close()
     return np.asarray(image)

@@ -1,17 +1,19 @@
 """The pile-up's figures, from stored results."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
-from studies.atomic_figures import plot_meshes, reference_first
+from studies import symbols
+from studies.atomic_figures import plot_meshes
 from studies.pileup.cores import plot_cores
+from studies.pileup.outline import draw_bicrystal
 from studies.pileup.table import event_stress, last_common_step, steps_before_event
-from studies.plotting import colour, new_figure, save
+from studies.plotting import colour, curve, dashes, new_figure, points, save
 from studies.results import Results
 from studies.study import Figure
 
 _SHEAR, _X = r"$\tau / \mu_A$", r"$x / a_0$"
-_PHASE_B = "#ECECEC"
 
 
 def plot(results: Results, folder: Path) -> Iterator[Figure]:
@@ -21,31 +23,39 @@ def plot(results: Results, folder: Path) -> Iterator[Figure]:
     yield _energy(results, folder)
     yield _disregistry(results, step, folder)
     yield from plot_cores(results, step, folder)
-    yield from plot_meshes(results, folder)
+    legend = (
+        "Phase B is grey, the glide plane is dash-dotted, and the two dislocations mark the "
+        "source. The hatched edge follows the shear."
+    )
+    outline = partial(draw_bicrystal, case=results.case)
+    yield from plot_meshes(results, folder, outline, legend, unit=results.calibration["spacing"])
 
 
 def _positions(results: Results, folder: Path) -> Figure:
     figure, axes = new_figure()
     boundary, furthest = results.case.specimen.phase_boundary, 0.0
+    size = 10 if results.case.loading.steps <= 30 else 7
     for name, model in results.models.items():
         found = model.records["dislocations"]
         x, shear = found["x"], model.history["shear"][found["step"].astype(int)]
-        size = 6 if name == "full" else 3
-        for marker, shown, label in (("o", found["y"] == 0, name), ("x", found["y"] != 0, None)):
-            shown = shown & (x > 0)
-            axes.plot(shear[shown], x[shown], marker, color=colour(name), ms=size, label=label)
+        on, off = (x > 0) & (found["y"] == 0), (x > 0) & (found["y"] != 0)
+        axes.plot(shear[on], x[on], **points(name, size))
+        filled = {"markerfacecolor": colour(name), "label": None}
+        axes.plot(shear[off], x[off], **points(name, size) | filled)
         if stress := event_stress(model):
-            axes.axvline(stress, color=colour(name), linestyle=":", linewidth=1)
+            axes.axvline(stress, linewidth=1, zorder=1, **dashes(name))
         furthest = max(furthest, x.max(initial=0))
     top = 1.05 * max(furthest, 1.2 * boundary)
-    axes.axhspan(boundary, top, color=_PHASE_B, zorder=0)
+    axes.axhspan(boundary, top, color=symbols.STIFF_PHASE, zorder=0)
+    axes.axhline(boundary, zorder=1, **symbols.PHASE_BOUNDARY)
     axes.set(xlabel=_SHEAR, ylabel=_X, ylim=(0, top), xlim=(0, None))
-    axes.legend(loc="upper left")
+    axes.legend(loc="best")
     return save(
         figure,
         folder / "positions.png",
-        "Dislocations on the right of the source. Phase B is grey, a dotted line marks each "
-        "model's transmission or reflection, and a cross is a dislocation off the glide plane.",
+        "Dislocations on the right of the source. Phase B is grey, a vertical line marks each "
+        "model's transmission or reflection, and a filled marker is a dislocation off the glide "
+        "plane.",
     )
 
 
@@ -56,18 +66,19 @@ def _energy(results: Results, folder: Path) -> Figure:
     energies, errors = panels[0, 0], panels[0, -1]
     for name, model in results.models.items():
         shear, energy = model.history["shear"], model.history["energy"]
-        energies.plot(shear, energy, **reference_first(name))
+        energies.plot(shear, energy, **curve(name))
         if full and model is not full:
             both = slice(1, min(steps_before_event(model), steps_before_event(full)))
             errors.plot(
                 shear[both],
                 100 * (energy[both] / full.history["energy"][both] - 1),
-                **reference_first(name),
+                **curve(name),
             )
     energies.set(xlabel=_SHEAR, ylabel=r"energy / $\varepsilon_A$")
     energies.legend()
     if compared:
         errors.axhline(0, color=colour("full"), linewidth=0.6)
+        errors.locator_params("x", nbins=6)
         errors.set(xlabel=_SHEAR, ylabel="difference from full, %")
     return save(figure, folder / "energy.png", "The energy above the unloaded state.")
 
@@ -78,9 +89,10 @@ def _disregistry(results: Results, step: int, folder: Path) -> Figure:
     for name, model in results.models.items():
         profiles = model.profiles(step)
         for axes, jump in zip(panels, profiles["disregistry"].T, strict=True):
-            axes.plot(profiles["x"], jump, **reference_first(name))
+            axes.plot(profiles["x"], jump, **curve(name))
     for axes, label in zip(panels, (r"$\Delta_t / a_0$", r"$\Delta_n / a_0$"), strict=True):
-        axes.axvspan(boundary, 1.25 * boundary, color=_PHASE_B, zorder=0)
+        axes.axvspan(boundary, 1.25 * boundary, color=symbols.STIFF_PHASE, zorder=0)
+        axes.axvline(boundary, zorder=1, **symbols.PHASE_BOUNDARY)
         axes.set(ylabel=label, xlim=(0, 1.25 * boundary))
     panels[1].set(xlabel=_X)
     panels[0].legend(loc="lower left")
@@ -88,5 +100,5 @@ def _disregistry(results: Results, step: int, folder: Path) -> Figure:
         figure,
         folder / "disregistry.png",
         "Tangential and normal disregistry across the glide plane, at tau/mu = "
-        f"{model.history['shear'][step]:g}.",
+        f"{model.history['shear'][step]:g}. Phase B is grey.",
     )

@@ -187,7 +187,7 @@ def test_a_workbook_is_read_sheet_by_sheet(path):
     ("text", "complaint"),
     [
         ("", "is empty"),
-        ("r,E\n", "no rows of two or more plain numbers"),
+        ("r,E\n", "no two columns of plain numbers"),
         ("2.5 Å,3 K\n2.6 Å,2 K\n".replace(" ", ""), "without units"),
         (lines(R, ENERGY).replace("2.5 ", "#REF! "), 'line 1, column 1: "#REF!" is not a finite'),
         (lines(R, np.where(R == 4, np.nan, ENERGY)), 'line 7, column 2: "nan" is not a finite'),
