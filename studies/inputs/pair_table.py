@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -19,13 +19,13 @@ type Curve = tuple[Floats, Floats]
 
 _DISTANCE = re.compile(r"(?<![a-z/*])(r|r_?ij|x)(?![\w^*/])|^r ?[/_]|dist|separation|radius", re.I)
 _ENERGY = re.compile(r"(?<![a-z])(e|u|v|phi|φ)(?![a-z'])|energ|pot", re.I)
-_FORCE = re.compile(r"^\W*f(?![a-z])|force|kraft|deriv|gradient|/ ?dr|\w'(\(|$)", re.I)
+_FORCE = re.compile(r"^\W*f(?![a-z])|(?<!mean )force|kraft|deriv|gradient|/ ?dr|\w'(\(|$)", re.I)
 #: How many numbers follow each keyword in the line of a LAMMPS table's parameters.
 _PARAMETERS = {"N": 1, "R": 2, "RSQ": 2, "BITMAP": 2, "FPRIME": 2}
 
 
-class SeveralEntriesError(InputError):
-    """The file holds several potentials, and none of them was named."""
+class WhichEntryError(InputError):
+    """The file does not show which potential is meant: the user has to name it."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def read_pair_table(path: Path, entry: str | None = None) -> Curve:
     entries = [found for sheet in sheets for found in _lammps_sections(sheet)]
     if not entries:
         _refuse_many_body(sheets[0])
-        tables = find_tables(sheets)
+        tables = list(map(_upright, find_tables(sheets)))
         if len(tables) > 1:
             # Other sheets of a workbook often hold a few constants.
             tables = [table for table in tables if len(table.rows) >= 8] or tables
@@ -59,9 +59,9 @@ def read_pair_table(path: Path, entry: str | None = None) -> Curve:
             found for found in entries if _is_called(entry, found.names)
         ]
     if not entries:
-        raise SeveralEntriesError(f"{path} has no potential {written(entry)}, only {names}")
+        raise WhichEntryError(f"{path} has no potential {written(entry)}, only {names}")
     if len({found.names[0] for found in entries}) > 1:
-        raise SeveralEntriesError(f"{path} holds several potentials: {names}")
+        raise WhichEntryError(f"{path} holds several potentials: {names}")
     first, *others = (found.read() for found in entries)
     if not all(np.array_equal(first, other) for other in others):
         raise InputError(
@@ -135,6 +135,15 @@ def _refuse_many_body(sheet: Sheet) -> None:
         )
 
 
+def _upright(table: Columns) -> Columns:
+    """A table that lies on its side, as `numpy.savetxt(file, [r, energy])` writes it, stood up."""
+    count, length = table.values.shape
+    if count > 4 or length < 10 or np.isnan(table.values).any():
+        return table
+    rows, places = table.rows[:1] * length, list(range(count))
+    return replace(table, rows=rows, places=places, titles=[""] * count, values=table.values.T)
+
+
 def _energy_columns(table: Columns, entry: str | None, name_sheet: bool) -> Iterator[_Entry]:
     """The columns that could be the energy, and the one that `entry` names in any case."""
     columns = _varying_columns(table)
@@ -153,7 +162,7 @@ def _energy_columns(table: Columns, entry: str | None, name_sheet: bool) -> Iter
     by_title = [c for c in others if entry and _is_called(entry, names(c))]
     if not likely and not by_title:
         listed = ", ".join(map(table.name, columns))
-        raise InputError(f"{table.sheet.place()} has no column of energies, only {listed}")
+        raise WhichEntryError(f"{table.sheet.place()} has no column of energies, only {listed}")
     for column in by_title if len(by_title) == 1 else likely:
         yield _Entry(names(column), partial(_curve, table, distance, column))
 

@@ -11,7 +11,7 @@ from atomistic import LennardJones, Morse, Tabulated
 from atomistic.potentials import PairPotential
 from atomistic.well_fit import SeveralWellsError, fit_well
 from studies.errors import InputError
-from studies.inputs.pair_table import SeveralEntriesError, read_pair_table
+from studies.inputs.pair_table import WhichEntryError, read_pair_table
 from studies.inputs.spelling import canonical_key, suggestion, written
 from studies.pileup.case import Material, PileupCase
 
@@ -72,7 +72,7 @@ class _Table:
                 f'"morse" or a table that can be read: {error.strerror}.'
                 + suggestion(material.potential, _FORMULAS)
             ) from error
-        except SeveralEntriesError as error:
+        except WhichEntryError as error:
             raise InputError(f"{error}. Name one in material.table_entry") from error
         try:
             self.well = fit_well(*self.rows, material.cutoff, material.well_distance)

@@ -129,6 +129,8 @@ def test_numerals(text, mark, value):
         section(parameters="N 31 BITMAP 2.5 10").replace(" ", "\t"),
         section() + section(),
         "31\n" + lines(R, ENERGY),
+        lines(*zip(R, ENERGY, strict=True)),
+        "r;potential of mean force\n" + lines(R, ENERGY, separator=";"),
         "0 inf\n0.1 #NUM!\n" + lines(R, ENERGY),
         "# Energy against distance\n" + lines(R, ENERGY, FORCE),
         "sigma,epsilon\n3.405,120\n\nr,E\n" + lines(R, ENERGY, separator=","),
