@@ -225,7 +225,7 @@ def _breakpoints(r: Floats, pieces: int) -> Floats:
     wanted = np.interp(np.geomspace(r[0], r[-1], pieces + 1)[1:-1], r, rows)
     least = _DEGREE / 2 + 1.25 * np.arange(1, pieces)
     spare = np.maximum.accumulate(wanted - least).clip(0, len(r) - 1 - _DEGREE - 1.25 * pieces)
-    return np.interp(np.r_[0, least + spare, rows[-1]], rows, r)
+    return np.interp(np.concatenate([[0], least + spare, rows[-1:]]), rows, r)
 
 
 def _steadiest_fit(r: Floats, energy: Floats, reach: float) -> tuple[BSpline, float, float]:

@@ -1,5 +1,7 @@
 """The beam, as the background of a figure."""
 
+from typing import Any
+
 from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection
 from matplotlib.patches import Circle, Rectangle
@@ -23,7 +25,7 @@ def draw_beam(axes: Axes, beam: Beam, *, padded: bool = True) -> None:
 def draw_parts(axes: Axes, beam: Beam, *, padded: bool = True) -> None:
     """Its outline, holes, aggregates, notches and padding."""
     left = -beam.length / 2
-    edge = {"edgecolor": "0.35", "linewidth": 0.6}
+    edge: dict[str, Any] = {"edgecolor": "0.35", "linewidth": 0.6}
     axes.add_patch(Rectangle((left, 0), beam.length, beam.height, fc="0.97", zorder=0, **edge))
     for discs, shade in ((beam.holes, "white"), (beam.aggregates, "0.82")):
         circles = [Circle((left + disc.i, disc.j), disc.radius) for disc in discs]

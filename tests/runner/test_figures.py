@@ -11,6 +11,7 @@ from matplotlib.collections import LineCollection
 
 from studies import catalogue, plotting
 
+STUDIES = ("pileup", "bending", "core")
 SVG = "{http://www.w3.org/2000/svg}"
 
 
@@ -19,7 +20,7 @@ def drawing_of(figure, folder):
     return ElementTree.parse(folder / "figure.svg")
 
 
-@pytest.mark.parametrize("study", catalogue.STUDIES)
+@pytest.mark.parametrize("study", STUDIES)
 def test_the_models_of_a_study_differ_in_colour_and_also_without_it(study):
     for first, second in combinations(map(plotting.curve, catalogue.study(study).models), 2):
         for trait in ("color", "linestyle", "marker", "markevery"):
@@ -48,7 +49,7 @@ def test_only_a_large_mesh_becomes_an_image(tmp_path, kind, count, images):
 
 
 def test_figures_need_none_of_the_solvers_libraries():
-    modules = [f"studies.{study}.figures" for study in catalogue.STUDIES]
+    modules = [f"studies.{study}.figures" for study in STUDIES]
     script = (
         f"import sys, studies.pileup.calibration_figures, {', '.join(modules)};"
         "print(*{'mpi4py', 'petsc4py', 'lammps', 'dolfinx'} & set(sys.modules))"
