@@ -15,7 +15,7 @@ STALE = 25
 
 
 class Descent:
-    """Moves `unknowns` downhill at a given `force` and `dissipation`. Collective."""
+    """Moves `unknowns` downhill at a given `dissipation`, and `force` with it. Collective."""
 
     def __init__(self, model: Softening) -> None:
         self.model, self.hessian = model, Hessian(model)
@@ -79,12 +79,13 @@ class Descent:
     def _search(self, residual: Vec, direction: Direction) -> None:
         """Move along `direction` to where G is lower, by Armijo's rule."""
         origin, stored, step = self.unknowns.copy(), self.trial.stored, direction.step
-        slope, power = residual.dot(step), self.force * self.model.load.dot(step)
+        slope, travel, force = residual.dot(step), self.model.load.dot(step), self.force
 
         def move(length: float) -> float:
             self.unknowns.waxpy(length, step, origin)
             self.trial = self.model.evaluate(self.unknowns, self.dissipation, self._gradient)
-            return self.trial.stored - stored - length * power
+            self.force = force - self.hessian.spring * length * travel
+            return self.trial.stored - stored - length * travel * (force + self.force) / 2
 
         length = 1.0
         change = move(length)

@@ -20,24 +20,11 @@ from solvers.softening import Patch, Patches, Softening
 SCALE_TOLERANCE = 1e-5
 #: After this many swings of s about one, each at least half the last, no state lies between.
 MOST_SWINGS = 15
-
-
-class _Damper:
-    """Scaling by s overshoots where the damage passes from one set of bonds to another."""
-
-    def __init__(self) -> None:
-        self._last, self._swings, self._share = 0.0, 0, 1.0
-
-    def damped(self, scale: float) -> float:
-        """The factor to apply for this s: after two swings, a power of it by Aitken's rule."""
-        last, error = self._last, scale - 1
-        self._last = error
-        self._swings += error * last < 0 and abs(error) > abs(last) / 2
-        if self._swings > 2 and error != last:
-            self._share = min(max(self._share * last / (last - error), self._share / 2, 0.05), 1.0)
-        if self._swings > MOST_SWINGS:
-            raise SolveError("the damage swings between two states, neither of them in equilibrium")
-        return scale**self._share
+#: From the first wide swing on, the load acts through a spring of this many secant stiffnesses.
+#: It costs a substitution with each factorisation, and most paths never need it.
+WIDE_SWING, SPRING = 3e-3, 10.0
+#: A rough solve has tolerances this many times as large.
+ROUGH = 1000.0
 
 
 class DissipationControl:
@@ -50,9 +37,11 @@ class DissipationControl:
         self._patches, self._tolerance, self._max_iterations = patches, tolerance, max_iterations
         self._comm = model.load.comm.tompi4py()
         self._local: tuple[Patch, Descent] | None = None
+        self._has_swung = False
 
     def prepare(self, unknowns: Vec, dissipation: float) -> None:
         """Precondition with the Hessian at a state. Needed before the first `solve`."""
+        self.descent.hessian.spring = 0.0
         self.descent.start(unknowns, 0.0, dissipation)
         self.descent.hessian.refresh()
 
@@ -64,36 +53,51 @@ class DissipationControl:
         return displacement
 
     def solve(
-        self, unknowns: Vec, force: float, dissipation: float, *, certify: bool = True
+        self,
+        unknowns: Vec,
+        force: float,
+        dissipation: float,
+        *,
+        certify: bool = True,
+        rough: bool = False,
     ) -> tuple[float, float]:
         """Move `unknowns` from a guess to a certified minimum; return its force and energy.
 
         With no dissipation, that is the state in which damage is about to grow. A state that is
-        only a guess for another may do without the factorisation that would `certify` it.
+        only a guess for another may do without the factorisation that would `certify` it, and one
+        of which only the pattern of damage counts may be `rough`.
         """
-        descent, guess = self.descent, force
+        descent, guess, slack = self.descent, force, ROUGH if rough else 1.0
         descent.start(unknowns, force, dissipation)
-        damper = _Damper()
+        spring = SPRING * abs(force / unknowns.dot(descent.model.load))
+        swings, error = 0, 0.0
         for _ in range(self._max_iterations):
             poll(self._comm)
             PETSc.garbage_cleanup(self._comm)  # on several ranks, dropped vectors wait for this
             stored, scale = descent.trial
-            negligible = self._tolerance * (dissipation or 1e-3 * stored)
+            negligible = slack * self._tolerance * (dissipation or 1e-3 * stored)
+            last, error = error, scale - 1
+            if error * last < 0 and abs(error) > abs(last) / 2:
+                swings += 1
+                self._has_swung |= abs(error) > WIDE_SWING
+            if swings > MOST_SWINGS:
+                raise SolveError("the damage swings between two states, neither in equilibrium")
+            descent.hessian.spring = spring if self._has_swung else 0.0
             self._choose_patch()
-            if rescale := abs(scale - 1) > SCALE_TOLERANCE / 10:
+            if rescale := abs(error) > SCALE_TOLERANCE / 10:
                 # The damage is that of s u, so this changes nothing but the size of the state.
-                scale = damper.damped(scale)
                 unknowns.scale(scale)
                 force *= scale
                 if not 0 < guess / 100 < force < 100 * guess:
                     raise SolveError(f"the force ran away from its guess, {guess:.6g}")
             if self._local:
-                self._relax(*self._local, unknowns, force, dissipation, negligible / 10)
+                force = self._relax(*self._local, unknowns, force, dissipation, negligible / 10)
             if rescale or self._local:
                 descent.start(unknowns, force, dissipation)
-            lawful = abs(descent.trial.scale - 1) <= SCALE_TOLERANCE
+            lawful = abs(descent.trial.scale - 1) <= slack * SCALE_TOLERANCE
             if descent.iterate(negligible, self._precondition, final=lawful, certify=certify):
                 return float(force), descent.trial.stored
+            force = descent.force
         raise self._exhausted(force)
 
     def destroy(self) -> None:
@@ -116,18 +120,19 @@ class DissipationControl:
         force: float,
         dissipation: float,
         negligible: float,
-    ) -> None:
-        """Minimise G over the patch."""
+    ) -> float:
+        """Minimise G over the patch, and return the force that the spring then bears."""
         patch.hold(unknowns)
         movement = patch.model.load.duplicate()
         movement.zeroEntries()
+        local.hessian.spring = self.descent.hessian.spring
         local.start(movement, force, dissipation)
-        if not local.hessian.factorisations:
+        if not local.hessian.ready:
             local.hessian.refresh()
         for _ in range(self._max_iterations):
             if local.iterate(negligible, local.hessian.solve):
                 patch.add(movement, unknowns)
-                return
+                return local.force
         raise self._exhausted(force)
 
     def _precondition(self, residual: Vec, out: Vec) -> None:

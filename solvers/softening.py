@@ -7,6 +7,11 @@ at which the strains of s u would dissipate exactly dD, and takes on that damage
 
 is bounded below, has the ordinary residual as its gradient and K_t + c c^T as its Hessian, where
 K_t is the tangent stiffness.
+
+The load may act through a spring, as in a testing machine: F falls by k for each unit that f.u
+gains, which adds k f f^T to the Hessian. While rotations are small V is homogeneous in u, and the
+spring changes neither the equilibria nor their stability. Once a cracked beam turns about a hinge,
+G under a dead load loses its curvature along u itself, and has no minimum with s = 1.
 """
 
 from typing import NamedTuple, Protocol
@@ -72,16 +77,24 @@ class Patches(Protocol):
 
 
 class Hessian:
-    """K_t + c c^T at a model's last evaluation, and its inverse as it was last factorised."""
+    """K_t + c c^T + k f f^T at a model's last evaluation, and its inverse as last factorised."""
 
     def __init__(self, model: Softening) -> None:
         self._model = model
         self._factor = Factor(model.matrix)
-        self.coupling, self._response = model.load.duplicate(), model.load.duplicate()
-        self._pivot = 1.0
+        self.coupling = model.load.duplicate()
+        #: k.
+        self.spring = 0.0
+        #: For each term w v v^T in turn, A^-1 v and 1/w + v.A^-1 v, where A is all before it.
+        self._updates: list[tuple[Vec, float]] = []
         self.solves = self.factorisations = 0
         #: The solves since the last factorisation.
         self.age = 0
+
+    @property
+    def ready(self) -> bool:
+        """Whether there is a factor to solve with: none is left by a factorisation that failed."""
+        return self._factor.ready
 
     def update(self) -> None:
         """Follow the model's last evaluation."""
@@ -89,27 +102,32 @@ class Hessian:
 
     def multiply(self, vector: Vec, out: Vec) -> None:
         self._model.multiply(vector, out)
-        out.axpy(self.coupling.dot(vector), self.coupling)
+        for weight, term in self._terms():
+            out.axpy(weight * term.dot(vector), term)
 
     def solve(self, vector: Vec, out: Vec) -> None:
-        """(K + c c^T)^-1 by Sherman and Morrison, with K and c as they were when factorised."""
+        """The inverse by Sherman and Morrison, with all terms as they were when factorised."""
         self.solves += 1
         self.age += 1
         self._factor.solve(vector, out)
-        out.axpy(-self._response.dot(vector) / self._pivot, self._response)
+        for response, pivot in self._updates:
+            out.axpy(-response.dot(vector) / pivot, response)
 
     def factorise(self, *, convex: bool = False) -> bool:
         """Whether the matrix is positive definite, by Sylvester's law of inertia.
 
-        K + c c^T has one negative eigenvalue fewer than K if 1 + c.K^-1 c < 0.
+        A + w v v^T has one negative eigenvalue fewer than A if 1/w + v.A^-1 v < 0.
         """
         self.factorisations += 1
-        self.age = 0
         self._model.assemble(convex)
         negative = self._factor.update()
-        self._factor.solve(self.coupling, self._response)
-        self._pivot = 1 + self.coupling.dot(self._response)
-        return negative == (self._pivot < 0)
+        self._updates = []
+        for weight, term in self._terms():
+            response = term.duplicate()
+            self.solve(term, response)
+            self._updates.append((response, 1 / weight + term.dot(response)))
+        self.age = 0
+        return negative == sum(pivot < 0 for _, pivot in self._updates)
 
     def refresh(self, *, concave: bool = False) -> None:
         """Factorise something positive definite: the Hessian itself, unless it is `concave`."""
@@ -119,3 +137,8 @@ class Hessian:
     def destroy(self) -> None:
         """Free the factor."""
         self._factor.destroy()
+
+    def _terms(self) -> list[tuple[float, Vec]]:
+        """The weight and the vector of each term of rank one."""
+        spring = [(self.spring, self._model.load)] if self.spring else []
+        return [(1.0, self.coupling), *spring]

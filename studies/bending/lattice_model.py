@@ -18,6 +18,9 @@ from studies.study import Fields
 
 #: The first step dissipates this share of the energy stored when damage starts.
 FIRST_INCREMENT = 3e-5
+#: While fewer than `SHORT_ZONE` bonds are damaged, one solve may damage `FEW_BONDS` more.
+SHORT_ZONE, FEW_BONDS = 28, 6
+MOST_SUBSTEPS = 4096
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Equilibrium:
     unknowns: Vec
     response: Response
     history: History
-    #: The damage from which the step started, and what it dissipated.
+    #: The damage from which the step, or its last substep, started, and what that dissipated.
     origin: History
     increment: float
     #: What the step added to the unknowns and to the force; the next guess continues it.
@@ -71,27 +74,28 @@ class LatticeModel:
         return FIRST_INCREMENT * state.response.stored
 
     def attempt(self, increment: float) -> None:
-        start = self.committed
+        start = state = self.committed
         if self._factored is not start:
             self._precondition(start)
-        state = self._settle(*self.guess(increment), start.history, increment)
-        self.trial = replace(
-            state,
-            motion=state.unknowns - start.unknowns,
-            rise=state.response.force - start.response.force,
-        )
+        left = increment
+        while left:
+            part = left / self._substeps(state, left)
+            left -= part
+            guess, last = _extrapolate(state, part), not left
+            end = self._settle(*guess, state.history, part, certify=last, rough=not last)
+            state = replace(
+                end,
+                motion=end.unknowns - state.unknowns,
+                rise=end.response.force - state.response.force,
+            )
+        self.trial = state
         # If the step is rejected its factor serves the next attempt, unless a peak is between.
         if (self.trial.rise > 0) == (start.rise > 0):
             self._factored = start
 
     def guess(self, increment: float) -> tuple[Vec, float]:
         """The unknowns and the force after a step that goes on as the last one did."""
-        start = self.committed
-        # A far smaller step says nothing of the way ahead.
-        reach = increment / start.increment if increment < 10 * start.increment else 0.0
-        unknowns = start.unknowns.copy()
-        unknowns.axpy(reach, start.motion)
-        return unknowns, start.response.force + reach * start.rise
+        return _extrapolate(self.committed, increment)
 
     def response(self) -> Response:
         return self.trial.response
@@ -160,6 +164,27 @@ class LatticeModel:
         self.control.prepare(state.unknowns, state.increment)
         self._factored = state
 
+    def _substeps(self, start: Equilibrium, increment: float) -> int:
+        """Into how many parts to divide an increment, so that the first damages few new bonds.
+
+        Evenly spread damage bifurcates into a checkerboard. In a short damage zone that grows
+        from the middle. A solve that steps over the bifurcation starts it from both ends instead,
+        the two domains meet out of phase, and the beam is weaker there. That state is a stable
+        minimum too: only the path tells them apart.
+        """
+        damaged, parts = start.history.ids, 1
+        if len(damaged) >= SHORT_ZONE:
+            return parts
+        self.network.remember(start.history)
+        while parts < MOST_SUBSTEPS:
+            part = increment / parts
+            self.network.evaluate(_extrapolate(start, part)[0], part, self._vector())
+            fresh = np.setdiff1d(self.network.new_damage().ids, damaged, assume_unique=True)
+            if len(fresh) <= FEW_BONDS:
+                break
+            parts *= 2
+        return parts
+
     def _settle(
         self,
         unknowns: Vec,
@@ -168,11 +193,12 @@ class LatticeModel:
         increment: float,
         *,
         certify: bool = True,
+        rough: bool = False,
     ) -> Equilibrium:
         """The equilibrium near a guess in which the damage has grown by `increment`."""
         self._factored = None
         self.network.remember(origin)
-        force, stored = self.control.solve(unknowns, force, increment, certify=certify)
+        force, stored = self.control.solve(unknowns, force, increment, certify=certify, rough=rough)
         history = origin.merged(self.network.new_damage())
         lengths = np.linalg.norm(self.beam.vectors(history.ids), axis=1)
         volumes = lengths * self.beam.material(history.ids)[1] ** 2
@@ -195,3 +221,12 @@ class LatticeModel:
         sites, cells = np.unique(ends.T, return_inverse=True)
         point_data = {"displacement": self._displacement(sites)}
         return Fields(self.beam.grid.positions(sites), cells.reshape(-1, 2), point_data, cell_data)
+
+
+def _extrapolate(start: Equilibrium, increment: float) -> tuple[Vec, float]:
+    """The secant predictor of the unknowns and the force."""
+    # A far smaller step says nothing of the way ahead.
+    reach = increment / start.increment if increment < 10 * start.increment else 0.0
+    unknowns = start.unknowns.copy()
+    unknowns.axpy(reach, start.motion)
+    return unknowns, start.response.force + reach * start.rise
