@@ -3,8 +3,9 @@
     python benchmarks/self_checks.py [--beams 14] [--crystals 10] [--first 200]
 
 Seeded random cases of both studies are solved by every model. A result's error is that of its peak
-force, or of the stress at its event; a wrong event is more than 10% off. A second count takes the
-larger of a beam's errors in peak force and in stiffness. The checks were set up on seeds under 200.
+force, or of the stress at its event; a wrong event or a missing peak is more than 10% off. A second
+count takes the larger of a beam's errors in peak force and in stiffness. The checks were set up on
+seeds under 200.
 """
 
 import argparse
@@ -45,7 +46,7 @@ def random_crystal(seed: int) -> Case:
 def summaries(case: Case) -> Iterator[tuple[str, dict[str, Any]]]:
     study = catalogue.study(case.study)
     calibration = study.calibrate(case)
-    for model in study.models:
+    for model in study.default_models:
         simulation = study.start(case, model, calibration, MPI.COMM_SELF)
         while not simulation.finished:
             simulation.advance()
@@ -55,7 +56,10 @@ def summaries(case: Case) -> Iterator[tuple[str, dict[str, Any]]]:
 def errors(summary: dict[str, Any], full: dict[str, Any]) -> tuple[float, float]:
     """The error of the headline result, and the larger of that and the stiffness's."""
     if "peak_force" in full:
-        peak, stiffness = (summary[key] / full[key] - 1 for key in ("peak_force", "stiffness"))
+        keys = "largest_force", "stiffness"
+        peak, stiffness = (summary[key] / full[key] - 1 for key in keys)
+        if (summary["peak_force"] is None) != (full["peak_force"] is None):
+            return np.inf, np.inf
         return peak, max(peak, stiffness, key=abs)
     if summary["event"] != full["event"]:
         return np.inf, np.inf

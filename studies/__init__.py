@@ -13,11 +13,12 @@ if TYPE_CHECKING:
     from studies.reporting.report import report
     from studies.reporting.verdict import Verdict
     from studies.results import Calibration, ModelResults, Results, load_results
-    from studies.study import Finding
+    from studies.study import Deviation, Finding
     from studies.sweep_results import SweepResults
 
 __all__ = [
     "Calibration",
+    "Deviation",
     "Finding",
     "InputError",
     "ModelResults",
@@ -36,6 +37,7 @@ __all__ = [
 # Imported on first use: `doctor` must start where MPI or NumPy cannot.
 _HOMES = {
     "Calibration": "results",
+    "Deviation": "study",
     "Finding": "study",
     "InputError": "errors",
     "ModelResults": "results",

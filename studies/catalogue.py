@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from studies.schema import Case
-    from studies.study import Study
+    from studies.study import Comparison, Study
 
 
 class Entry(NamedTuple):
@@ -16,12 +16,18 @@ class Entry(NamedTuple):
 
     schema: str
     definition: str
+    #: Apart from the definition, so that results are read without the solvers. A study that has
+    #: none to load may leave it as `COMPARISON` in the definition's module.
+    comparison: str | None = None
 
 
 STUDIES = {
-    "pileup": Entry("studies.pileup.case:PileupCase", "studies.pileup.definition:STUDY"),
-    "bending": Entry("studies.bending.case:BendingCase", "studies.bending.definition:STUDY"),
-    "core": Entry("studies.core.case:CoreCase", "studies.core.definition:STUDY"),
+    name: Entry(
+        f"studies.{name}.case:{case}",
+        f"studies.{name}.definition:STUDY",
+        f"studies.{name}.table:COMPARISON",
+    )
+    for name, case in {"pileup": "PileupCase", "bending": "BendingCase", "core": "CoreCase"}.items()
 }
 
 
@@ -33,6 +39,12 @@ def schema(name: str) -> type[Case]:
 def study(name: str) -> Study:
     """A study's models, calibration and figures."""
     return resolve_name(STUDIES[name].definition)
+
+
+def comparison(name: str) -> Comparison:
+    """The quantities in which a study's models are compared, and its table."""
+    entry = STUDIES[name]
+    return resolve_name(entry.comparison or f"{entry.definition.partition(':')[0]}:COMPARISON")
 
 
 def bundled_cases() -> dict[str, Path]:

@@ -14,12 +14,13 @@ import numpy as np
 from studies import catalogue
 from studies.errors import InputError
 from studies.inputs.validation import validate
+from studies.plotting import MISSING
 from studies.reporting import html, text
 from studies.reporting.display import Displayed
 from studies.reporting.verdict import Verdict, judge
 from studies.storage import documents, frames, layout, tables
 from studies.storage.model_folder import further_tables
-from studies.study import Finding, Table
+from studies.study import Comparison, Errors, Finding, Table, redirected
 
 if TYPE_CHECKING:
     import pyvista
@@ -118,18 +119,20 @@ class Results(Displayed):
         """The models that cannot represent this specimen, each with its reason."""
         return self.summary["skipped"]
 
+    @cached_property
+    def errors(self) -> Errors:
+        """Each model's `Deviation` from the reference in each quantity that is known."""
+        return self._comparison.errors(self.case, self.models)
+
     @property
     def verdict(self) -> Verdict:
-        """The cheapest model within `verdict.tolerance`, and what the others missed."""
-        study = catalogue.study(self.case.study)
-        headlines = [study.headline] if isinstance(study.headline, str) else study.headline
-        reference = next(iter(study.models))
-        return judge(self.summary["models"], reference, headlines, self.case.verdict.tolerance)
+        """The cheapest model within `verdict.tolerance`, and what each model gets wrong."""
+        return judge(self.summary["models"], self.errors, self._comparison, self.case.verdict)
 
     @property
     def table(self) -> Table:
         """The comparison of the models, with their warnings and why any did not finish."""
-        table = catalogue.study(self.case.study).compare(self) if self.models else Table([], [])
+        table = self._comparison.table(self) if self.models else Table([], [])
         unfinished = [f"{name} failed {why}" for name, why in self.failed.items()] + [
             f"{name} was interrupted after {entry['steps']} steps; --resume goes on from there."
             for name, entry in self.summary["models"].items()
@@ -141,7 +144,31 @@ class Results(Displayed):
             for name, model in self.models.items()
             for finding in model.warnings
         ]
-        return replace(table, alerts=[*unfinished, *skipped, *warned])
+        alerts = [*unfinished, *skipped, *text.calibration_alerts(self.calibration), *warned]
+        return replace(table, notes=[*table.notes, *self._scatter_notes()], alerts=alerts)
+
+    def format_error(self, model: str, quantity: str) -> str:
+        """An error as a cell of a table. A difference in kind is left to the verdict."""
+        error = self.errors.get(model, {}).get(quantity)
+        return MISSING if error is None or error.fault else str(error)
+
+    @property
+    def _comparison(self) -> Comparison:
+        return catalogue.comparison(self.case.study)
+
+    def _scatter_notes(self) -> list[str]:
+        reference, repeat = self._comparison.reference, self._comparison.repeat
+        if repeat is None or not self.errors:
+            return []
+        if repeat in self.models and self[repeat].complete:
+            return [
+                f"{repeat} is {reference} with half the load step: its errors are the scatter of "
+                "the reference. Each other error spans the comparison with both."
+            ]
+        return [
+            f"How far {reference} itself moves with the load step is not measured for this case: "
+            f"--resume --models {repeat} adds a run with half the step, and widens the errors."
+        ]
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n\n{self.verdict}".lstrip("\n")
@@ -160,7 +187,10 @@ class Calibration(Displayed, Mapping[str, Any]):
     @property
     def table(self) -> Table:
         """The calibrated numbers, without the tabulated laws."""
-        return text.constants_table(self._constants)
+        table, potential = text.constants_table(self._constants), self.get("potential")
+        read_as = potential.get("read_as") if isinstance(potential, Mapping) else None
+        notes = [f"The potential was read as {read_as}."] if read_as else []
+        return replace(table, notes=notes, alerts=text.calibration_alerts(self._constants))
 
     def __getitem__(self, key: str) -> Any:
         return self._constants[key]
@@ -179,14 +209,12 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
         raise InputError(f"{folder} holds no results of a run: it has no {layout.SUMMARY}")
     summary = documents.read_summary(folder)
     calibration = folder / layout.CALIBRATION
-    return Results(
-        folder=folder,
-        case=validate(summary["case"]),
-        calibration=documents.read_calibration(folder) if calibration.exists() else {},
-        summary=summary,
-        models={
-            name: ModelResults(name, folder / name, entry)
-            for name, entry in summary["models"].items()
-            if entry["steps"]
-        },
-    )
+    case = validate(summary["case"])
+    comparison, models = catalogue.comparison(case.study), {}
+    for name, entry in summary["models"].items():
+        entry["warnings"] = redirected(entry["warnings"], summary["skipped"], comparison.reference)
+        if entry["steps"]:
+            models[name] = ModelResults(name, folder / name, entry)
+            entry.update(comparison.current(models[name]))
+    constants = documents.read_calibration(folder) if calibration.exists() else {}
+    return Results(folder, case, constants, summary, models)

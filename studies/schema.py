@@ -1,6 +1,10 @@
 """What the case files of all studies have in common."""
 
-from pydantic import BaseModel, ConfigDict, Field
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from studies import catalogue
 
 #: Marks a text key that may name a file: `Annotated[str, NAMES_A_FILE]`. The file is looked for
 #: beside the case file, its path is kept absolute, and a run does not resume if it has changed.
@@ -21,7 +25,18 @@ class Verdict(Section):
     """How the report judges the models. It may change when a run is resumed."""
 
     tolerance: float = Field(0.05, gt=0, lt=1)
-    """The relative error in the study's main result that a reduced model may have."""
+    """The relative error that a reduced model may have in each quantity that is weighed."""
+    quantities: tuple[str, ...] = ()
+    """The quantities to weigh, as in ["peak_force", "stiffness"]; if empty, all of the study's."""
+
+    @field_validator("quantities", mode="before")
+    @classmethod
+    def _as_keys(cls, given: Any) -> Any:
+        """Also as `a,b` or `[a,b]`, which is what a shell leaves of a list, and as in the table."""
+        names = given.strip("[]").split(",") if isinstance(given, str) else given
+        if not (isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)):
+            return given
+        return tuple("_".join(name.lower().replace("-", " ").split()) for name in names)
 
 
 class Output(Section):
@@ -42,3 +57,14 @@ class Case(Section):
     """Which study this is."""
     verdict: Verdict = Verdict()
     output: Output = Output()
+
+    @model_validator(mode="after")
+    def _quantities_exist(self) -> Self:
+        for name in self.verdict.quantities:
+            known = [quantity.key for quantity in catalogue.comparison(self.study).quantities]
+            if name not in known:
+                raise ValueError(
+                    f'verdict.quantities names "{name}", which the {self.study} study does not '
+                    f"compare. It has {', '.join(known)}."
+                )
+        return self

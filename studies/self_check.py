@@ -7,6 +7,9 @@ from solvers.parallel import concatenate
 from solvers.runtime import Comm
 from studies.study import Finding
 
+#: Ratios that are this close are equal but for the solver's tolerance.
+_TIE = 1e-3
+
 
 class FirstExcess:
     """The load at which some ratio first passed one, and where: the memory of a self-check."""
@@ -23,13 +26,14 @@ class FirstExcess:
         """Look at each rank's ratios at its points. Collective."""
         over = concatenate(np.column_stack([ratios, points])[ratios > 1], comm)
         if len(over) and not self.found:
-            self.record = np.append(load, over[over[:, 0].argmax(), 1:])
+            # In a symmetric specimen round-off would choose the side: take the right, upper one.
+            worst = over[over[:, 0] >= (1 - _TIE) * over[:, 0].max(), 1:]
+            self.record = np.append(load, worst[np.lexsort(worst.round(3).T[::-1])[-1]])
 
     def findings(self, what: str, onset: str, instead: str) -> list[Finding]:
         """What has been found, with the load written into the format `onset`."""
         if not self.found:
             return []
         load, x, y = self.record
-        # The specimens are symmetric, and round-off would choose between the two sides.
-        where = f"at |x| = {abs(x):.0f}, |y| = {abs(y):.0f}"
+        where = f"at x = {x:z.0f}, y = {y:z.0f}"
         return [Finding(what, where, onset.format(load), instead)]

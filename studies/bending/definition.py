@@ -8,8 +8,7 @@ from studies.bending.calibration import calibrate, plot_calibration
 from studies.bending.case import BendingCase
 from studies.bending.figures import plot
 from studies.bending.loop import Bending
-from studies.bending.table import compare
-from studies.study import Study
+from studies.study import REFERENCE, REPEAT, Study
 
 MODELS = {
     "full": "every bond of the lattice",
@@ -24,10 +23,14 @@ MODELS = {
 def _memory(case: BendingCase, model: str) -> float:
     if model.startswith("fe-"):
         return cohesive.memory(case, model)
-    return lattices.memory(case, model)
+    return lattices.memory(case, REFERENCE if model == REPEAT else model)
 
 
 def _start(case: BendingCase, model: str, calibration: dict[str, Any], comm: Comm) -> Bending:
+    if model == REPEAT:
+        halved = {"step": case.loading.step / 2, "max_steps": 2 * case.loading.max_steps}
+        finer = case.model_copy(update={"loading": case.loading.model_copy(update=halved)})
+        return _start(finer, REFERENCE, calibration, comm)
     if model == "fe-cz":
         return Bending(case, cohesive.CohesiveModel(case, calibration, comm))
     if model == "fe-cz-damage":
@@ -56,8 +59,6 @@ STUDY = Study(
     plot_calibration=plot_calibration,
     memory=_memory,
     start=_start,
-    compare=compare,
     plot=plot,
     unsupported=_unsupported,
-    headline="peak_force",
 )

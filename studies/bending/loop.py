@@ -1,6 +1,6 @@
 """The load loop of all bending models: sizes the steps, measures them and says when to stop."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,12 @@ from solvers.arrays import Floats, State
 from solvers.errors import SolveError
 from studies.bending.case import BendingCase
 from studies.bending.model import ONSET, BendingModel, Response, work
+from studies.bending.peak import PEAK_TOLERANCE, peak_force
 from studies.study import Fields, Finding, Step
 
 #: A rejected increment is divided by this, at most `MAX_ATTEMPTS` times.
 SHRINK = 3
 MAX_ATTEMPTS = 12
-#: The share of the peak force that a step over the peak may miss.
-PEAK_TOLERANCE = 0.002
 #: A step that is still too large after this many attempts is a jump along an elastic line,
 #: from bonds that are spent to others that have yet to reach their limit.
 JUMP = 4
@@ -28,6 +27,10 @@ REHARDENING = 0.05
 #: One that never fell has no peak once it has gained this share past the knee of its curve,
 #: where the slope last fell by `BEND` of the first stiffness.
 PAST_THE_KNEE, BEND = 0.2, 0.01
+#: A path crawls if this many steps together are smaller than one of the size aimed at.
+CRAWL = 30
+
+_AT_DEFLECTION = "at a deflection of {:.4g} l0"
 
 
 @dataclass
@@ -37,8 +40,8 @@ class Progress:
     steps: int = 0
     stiffness: float = 0.0
     first_damage_force: float = 0.0
+    #: The largest force so far, which may yet prove to be no peak, and the lowest since.
     peak_force: float = 0.0
-    #: The lowest force since the peak.
     lowest_force: float = 0.0
     largest_deflection: float = 0.0
     #: The least dF/du since the crack reached the load's padding, and the force there; 0 before.
@@ -54,6 +57,17 @@ class Progress:
     ordinary: float = 0.0
     #: Why the path ended: "unloaded" or "rehardening".
     ending: str = ""
+    #: The last steps, as long as they add up to less than one of the size aimed at.
+    small_steps: int = 0
+    small_change: float = 0.0
+    #: The force and the deflection at which the path first crawled; 0 if it never did.
+    crawl_force: float = 0.0
+    crawl_deflection: float = 0.0
+    #: The largest gap in the balance of a step that was accepted beyond the tolerance, as a share
+    #: of its dissipation; the force before the first such step; the deflection before the worst.
+    jump_gap: float = 0.0
+    jump_force: float = 0.0
+    jump_deflection: float = 0.0
 
 
 class Bending:
@@ -92,7 +106,7 @@ class Bending:
         return {
             "stiffness": progress.stiffness or None,
             "first_damage_force": progress.first_damage_force or None,
-            "peak_force": progress.peak_force or None,
+            "peak_force": peak_force(progress.peak_force, progress.lowest_force, self.finished),
             "largest_force": progress.peak_force or None,
             "dissipation": self._last.dissipated,
             "energy_balance_error": progress.balance_error,
@@ -110,19 +124,31 @@ class Bending:
 
     def restore(self, state: State) -> None:
         self.model.restore({key: state[key] for key in state if not key.startswith("loop_")})
-        self._progress = Progress(*(state[f"loop_{key.name}"].item() for key in fields(Progress)))
-        self._last = Response(*state["loop_response"].tolist())
+        # What an older release did not store keeps its default.
+        stored = {key[5:]: state[key] for key in state if key.startswith("loop_")}
+        self._last = Response(*stored.pop("response").tolist())
+        self._progress = progress = Progress(**{key: item.item() for key, item in stored.items()})
+        if progress.ending == "unloaded" and not self._unloaded():  # the case now asks for more
+            progress.ending, progress.increment = "", progress.ordinary or progress.increment
+            self._aim_at_the_end(self._last)
 
     def _findings(self) -> list[Finding]:
-        """A reduced model's own, and that its largest force is no peak."""
-        if not hasattr(self.model, "findings"):
-            return []
-        progress = self._progress
-        if not (progress.ending and self._last.force == progress.peak_force):
-            return self.model.findings
-        what = "the crack has run into the load padding, and the force has found no peak"
-        onset = ONSET.format(progress.knee_force)
-        return [*self.model.findings, Finding(what, "under the load", onset, "full")]
+        """A reduced model's own, and then what the path says against any model."""
+        progress, findings = self._progress, list(getattr(self.model, "findings", []))
+        if progress.jump_gap:
+            what = f"a step was accepted with its energy {progress.jump_gap:.1%} out of balance"
+            where = _AT_DEFLECTION.format(progress.jump_deflection)
+            findings.append(Finding(what, where, ONSET.format(progress.jump_force), ""))
+        if progress.crawl_force:
+            what = f"the path crawls: {CRAWL} steps went less far than one of loading.step"
+            where = _AT_DEFLECTION.format(progress.crawl_deflection)
+            findings.append(Finding(what, where, ONSET.format(progress.crawl_force), ""))
+        if progress.ending and self._last.force == progress.peak_force:
+            what = "the crack has run into the load padding, and the force has found no peak"
+            instead = "full" if hasattr(self.model, "findings") else ""
+            onset = ONSET.format(progress.knee_force)
+            findings.append(Finding(what, "under the load", onset, instead))
+        return findings
 
     def _step(self) -> Response:
         """Shrink the increment until the model's trial state is acceptable."""
@@ -139,7 +165,8 @@ class Bending:
             except SolveError as error:
                 objection = str(error)
             if objection is None:
-                self._plan(response, increment, growth=1 if attempt else 2)
+                self._watch(response)
+                self._plan(response, increment, first_attempt=not attempt)
                 return response
         raise SolveError(
             f"no step from the force {self._last.force:.6g} succeeded in {MAX_ATTEMPTS} ever "
@@ -177,19 +204,39 @@ class Bending:
             return "the peak was overshot"
         return None
 
-    def _plan(self, response: Response, increment: float, growth: float) -> None:
+    def _watch(self, response: Response) -> None:
+        """Remember, of a step that is being accepted, what its user must be warned of."""
+        progress, last = self._progress, self._last
+        if (imbalance := self._imbalance(response)) > 1:
+            progress.jump_force = progress.jump_force or last.force
+            if (gap := imbalance * self.case.solver.balance_tolerance) > progress.jump_gap:
+                progress.jump_gap, progress.jump_deflection = gap, last.deflection
+        progress.small_steps += 1
+        progress.small_change += self._change(response)
+        if progress.small_change >= 1:
+            progress.small_steps, progress.small_change = 0, 0.0
+        elif progress.small_steps >= CRAWL and not progress.crawl_force:
+            progress.crawl_force, progress.crawl_deflection = last.force, last.deflection
+
+    def _plan(self, response: Response, increment: float, *, first_attempt: bool) -> None:
         """Size the next increment by what this one did."""
-        progress, loading = self._progress, self.case.loading
-        progress.slope = (response.force - self._last.force) / increment
-        if self._change(response) > 0.25:
-            progress.ordinary = increment
-        excess = max(self._change(response), 2 * self._imbalance(response), 1 / growth)
+        progress, change = self._progress, self._change(response)
+        slope, progress.slope = progress.slope, (response.force - self._last.force) / increment
+        growth = 4 if first_attempt else 1
+        if change > 0.25:
+            progress.ordinary, growth = increment, min(growth, 2)
+        if first_attempt and 0 < progress.slope < slope:  # it will go on flattening
+            change *= max(progress.slope / slope, 0.75)
+        excess = max(change, 2 * self._imbalance(response), 1 / growth)
         progress.increment = increment / min(excess, SHRINK)
-        if progress.slope < 0:  # all models should end at the same share of their peak
-            goal = (
-                loading.stop_fraction - min(loading.step, loading.stop_fraction) / 10
-            ) * progress.peak_force
-            progress.increment = min(progress.increment, (goal - response.force) / progress.slope)
+        self._aim_at_the_end(response)
+
+    def _aim_at_the_end(self, response: Response) -> None:
+        """Shorten the last step: all models should end at the same share of their peak."""
+        progress, loading = self._progress, self.case.loading
+        share = loading.stop_fraction - min(loading.step, loading.stop_fraction) / 10
+        if progress.slope < 0 and (fall := share * progress.peak_force - response.force) < 0:
+            progress.increment = min(progress.increment, fall / progress.slope)
 
     def _accept(self, response: Response) -> Step:
         progress, last = self._progress, self._last
@@ -222,11 +269,24 @@ class Bending:
             "remeshing": response.remeshing,
         }
         load = f"F = {response.force:.4g} EA, u = {response.deflection:.4g} l0"
-        return Step(row, load, profiles={"y": y, "opening": opening}, landmark=just_past_peak)
+        profiles = {"y": y, "opening": opening}
+        return Step(row, load, profiles=profiles, landmark=just_past_peak, done=self._done())
+
+    def _done(self) -> float:
+        """The rise takes about two steps in five, and seldom passes thrice the first damage."""
+        progress, stop = self._progress, self.case.loading.stop_fraction
+        if self.finished or not progress.first_damage_force:
+            return float(self.finished)
+        fallen = (1 - progress.lowest_force / progress.peak_force) / (1 - stop)
+        risen = min(0.4, 0.6 * (1 - progress.first_damage_force / progress.peak_force))
+        return risen + (1 - risen) * fallen
+
+    def _unloaded(self) -> bool:
+        return self._last.force < self.case.loading.stop_fraction * self._progress.peak_force
 
     def _ending(self, crack_length: float, tangent: float) -> str:
         progress, force = self._progress, self._last.force
-        if force < self.case.loading.stop_fraction * progress.peak_force:
+        if self._unloaded():
             return "unloaded"
         under_padding = self.case.specimen.height - self.case.padding.load_depth - 1
         if crack_length < under_padding:

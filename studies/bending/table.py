@@ -1,58 +1,61 @@
 """The comparison of the bending models."""
 
 from collections.abc import Iterator
+from typing import Any
 
-from studies.plotting import MISSING, format_error, format_number, format_speedup, format_time
+import numpy as np
+
+from solvers.arrays import Floats
+from studies import deviations
+from studies.bending.case import BendingCase
+from studies.bending.peak import PEAK_TOLERANCE, peak_force
+from studies.deviations import Bracket
+from studies.plotting import format_number, format_speedup, format_time
 from studies.results import ModelResults, Results
-from studies.study import Table
+from studies.study import REFERENCE, REPEAT, Comparison, Deviation, Quantity, Table
 
-_MEASURES = {"stiffness": "stiffness", "peak_force": "peak force", "dissipation": "dissipation"}
+_NUMBERS = ("stiffness", "peak_force", "dissipation")
 
 
 def compare(results: Results) -> Table:
     """Each model beside `full`, in EA and l0; the notes repeat it in the case's units."""
-    full = results.models.get("full")
     columns = ["model"]
-    for title in _MEASURES.values():
-        columns += [title, "error"]
-    columns += ["DOFs at start", "most DOFs", "time", "speed-up"]
-    rows = [_row(model, full) for model in results.models.values()]
+    for key in _NUMBERS:
+        columns += [key.replace("_", " "), "error"]
+    columns += ["curve", "DOFs at start", "most DOFs", "time", "speed-up"]
+    rows = [_row(results, model) for model in results.models.values()]
     return Table(columns, rows, list(_notes(results)))
 
 
-def _measure(model: ModelResults | None, key: str) -> float | None:
-    """A value of the summary, unless the model stopped before it was settled."""
-    if model is None:
-        return None
-    past_peak = model.history["force"][-1] < 0.9 * model.history["force"].max()
-    settled = model.complete or key == "stiffness" or (key == "peak_force" and past_peak)
-    return model.summary[key] if settled else None
-
-
-def _row(model: ModelResults, full: ModelResults | None) -> list[str]:
-    row = [model.name]
-    for key in _MEASURES:
-        value = _measure(model, key)
-        error = MISSING if model is full else format_error(value, _measure(full, key))
-        row += [format_number(value), error]
-    summary = model.summary
+def _row(results: Results, model: ModelResults) -> list[str]:
+    row, summary, full = [model.name], model.summary, results.models.get(REFERENCE)
+    for key in _NUMBERS:
+        value = summary[key] if model.complete or key != "dissipation" else None
+        row += [format_number(value), results.format_error(model.name, key)]
+    against = full.summary["seconds"] if full and full.complete and model.complete else None
     return [
         *row,
+        results.format_error(model.name, "curve"),
         f"{summary['dofs_initial']:,}",
         f"{summary['dofs_max']:,}",
         format_time(summary["seconds"]),
-        format_speedup(_measure(model, "seconds"), _measure(full, "seconds")),
+        format_speedup(summary["seconds"], against),
     ]
 
 
 def _notes(results: Results) -> Iterator[str]:
     units = results.case.units
     yield "Stiffness is in EA/l0, force in EA and dissipation in EA l0. Errors are against full."
+    if any("curve" in errors for errors in results.errors.values()):
+        yield (
+            "Curve is the furthest that the force-deflection curves lie apart, in shares of the "
+            "largest force and deflection of full."
+        )
     peaks = [
         f"{name} {format_number(force * units.axial_stiffness)} {units.force} at "
         f"{format_number(_deflection_at_peak(model) * units.spacing, 3)} {units.length}"
         for name, model in results.models.items()
-        if (force := _measure(model, "peak_force"))
+        if (force := model.summary["peak_force"])
     ]
     if peaks:
         yield (
@@ -60,12 +63,16 @@ def _notes(results: Results) -> Iterator[str]:
             f"EA = {units.axial_stiffness:g} {units.force}: {'; '.join(peaks)}."
         )
     for name, model in results.models.items():
-        summary, history = model.summary, model.history
-        if summary["ending"] == "rehardening":
+        if model.summary["ending"] != "rehardening":
+            continue
+        if model.summary["peak_force"]:
             yield (
-                f"{name} ends at {history['force'][-1] / summary['peak_force']:.0%} of its peak "
-                "force: the crack has stopped at the load's padding, and the force rises again."
+                f"{name} ends at {_last_share(model):.0%} of its peak force: the crack has stopped "
+                "at the load's padding, and the force rises again."
             )
+        else:
+            largest = format_number(model.summary["largest_force"])
+            yield f"{name} has no peak: its force is {largest} at the end, and still rising."
     remeshed = [
         f"{name} {model.summary['remeshing_energy'] / model.history['work'][-1]:+.2%}"
         for name, model in results.models.items()
@@ -80,3 +87,65 @@ def _notes(results: Results) -> Iterator[str]:
 
 def _deflection_at_peak(model: ModelResults) -> float:
     return float(model.history["deflection"][model.history["force"].argmax()])
+
+
+def _last_share(model: ModelResults) -> float:
+    return float(model.history["force"][-1] / model.summary["largest_force"])
+
+
+def _ending(model: ModelResults) -> str:
+    if model.summary["ending"] == "unloaded":
+        return "unloading"
+    peaked = model.summary["peak_force"]
+    return f"rehardening at {_last_share(model):.0%} of its peak" if peaked else "rehardening"
+
+
+def _up_to_the_stop(case: BendingCase, model: ModelResults, column: str) -> Floats:
+    """A column whose last step is cut back to where the force passed `loading.stop_fraction`."""
+    values, force = model.history[column].copy(), model.history["force"]
+    if model.summary["ending"] == "unloaded":
+        stop = case.loading.stop_fraction * force.max()
+        values[-1] = np.interp(stop, force[:-3:-1], values[:-3:-1])
+    return values
+
+
+def _peak_bracket(_case: BendingCase, model: ModelResults) -> Bracket:
+    return model.summary["peak_force"], (1 + PEAK_TOLERANCE) * model.summary["peak_force"]
+
+
+def _dissipation_bracket(case: BendingCase, model: ModelResults) -> Bracket:
+    """The last step goes a little past the force at which all models should end."""
+    return float(_up_to_the_stop(case, model, "dissipated")[-1]), model.summary["dissipation"]
+
+
+def _curve(case: BendingCase, model: ModelResults, reference: ModelResults) -> Deviation:
+    ours, theirs = (
+        np.column_stack([_up_to_the_stop(case, each, name) for name in ("deflection", "force")])
+        for each in (model, reference)
+    )
+    return deviations.curve_distance(ours, theirs)
+
+
+def _current(model: ModelResults) -> dict[str, Any]:
+    """Release 0.1.0 stored the largest force as `peak_force`, whether or not it was a peak."""
+    if "largest_force" in model.summary:
+        return model.summary
+    force = model.history["force"]
+    peak = peak_force(float(force.max()), force[force.argmax() :].min(), model.complete)
+    largest = model.summary["peak_force"]
+    return model.summary | {"peak_force": largest if peak else None, "largest_force": largest}
+
+
+COMPARISON = Comparison(
+    quantities=(
+        deviations.number("stiffness", early=True),
+        deviations.number("peak_force", _peak_bracket, early=True),
+        deviations.number("dissipation", _dissipation_bracket),
+        Quantity("curve", _curve),
+        deviations.kind("ending", _ending),
+    ),
+    headlines=("peak_force",),
+    table=compare,
+    repeat=REPEAT,
+    current=_current,
+)

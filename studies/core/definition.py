@@ -12,7 +12,6 @@ from studies.core.figures import plot
 from studies.core.loop import Core
 from studies.core.model import CoreModel
 from studies.core.peierls import PeierlsCore
-from studies.core.table import compare
 from studies.study import Study
 
 MODELS = {
@@ -57,8 +56,6 @@ STUDY = Study(
     plot_calibration=calibration.plot_calibration,
     memory=memory,
     start=start,
-    compare=compare,
     plot=plot,
-    headline="partial_separation",
     unsupported=unsupported,
 )

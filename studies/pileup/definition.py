@@ -9,8 +9,7 @@ from studies.pileup.case import PileupCase
 from studies.pileup.figures import plot
 from studies.pileup.loop import Pileup
 from studies.pileup.model import PileupModel
-from studies.pileup.table import compare
-from studies.study import Study
+from studies.study import REFERENCE, REPEAT, Study
 
 MODELS = {
     "full": "every atom",
@@ -23,18 +22,20 @@ MODELS = {
 
 def memory(case: PileupCase, name: str) -> float:
     """Estimated peak bytes of a model."""
+    name = REFERENCE if name == REPEAT else name
     return peierls.memory(case, name) if name.startswith("fe-") else atoms.memory(case, name)
 
 
 def start(case: PileupCase, name: str, calibration: dict[str, Any], comm: Comm) -> Pileup:
     """The named model, unloaded, in the load loop."""
     crystal = atoms.bicrystal(case, calibration["spacing"])
+    name, substeps = (REFERENCE, 2) if name == REPEAT else (name, 1)
     model: PileupModel
     if name.startswith("fe-"):
         model = peierls.PeierlsModel(case, calibration, comm, multi=name == "fe-pn-multi")
     else:
         model = atoms.AtomicModel(atoms.build(case, name, crystal, comm))
-    return Pileup(case, model, crystal.grid, calibration["poisson_ratio"])
+    return Pileup(case, model, crystal.grid, calibration["poisson_ratio"], substeps)
 
 
 STUDY = Study(
@@ -43,8 +44,6 @@ STUDY = Study(
     plot_calibration=plot_calibration,
     memory=memory,
     start=start,
-    compare=compare,
     plot=plot,
     unsupported=peierls.unsupported,
-    headline=("transmission_stress", "reflection_stress"),
 )

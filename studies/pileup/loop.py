@@ -1,6 +1,6 @@
 """The load loop that all models of the pile-up share: shear, try a dipole, measure."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from math import pi
 from typing import Any
@@ -26,10 +26,16 @@ CORE_WINDOW = 14, 10
 
 
 class Pileup:
-    """A `Simulation` of one model. `grid` holds the sites at which it is measured."""
+    """A `Simulation` of one model. `grid` holds the sites at which it is measured.
 
-    def __init__(self, case: PileupCase, model: PileupModel, grid: Grid, poisson: float) -> None:
+    Each step of the case is taken in `substeps`, of which only the last leaves a row.
+    """
+
+    def __init__(
+        self, case: PileupCase, model: PileupModel, grid: Grid, poisson: float, substeps: int = 1
+    ) -> None:
         self._case, self._model, self._grid, self._poisson = case, model, grid, poisson
+        self._substeps, self._steps = substeps, substeps * case.loading.steps
         self._spacing = grid.spacing[0]
         self._steps_done = 0
         self._unloaded_energy = 0.0
@@ -40,11 +46,48 @@ class Pileup:
 
     @property
     def finished(self) -> bool:
-        return self._steps_done > self._case.loading.steps or self._stops_at(self._event)
+        return self._steps_done > self._steps or self._stops_at(self._event)
 
     def advance(self) -> Step:
+        step = self._substep()
+        while (self._steps_done - 1) % self._substeps and not self.finished:
+            later = self._substep()
+            step = replace(later, landmark=later.landmark or step.landmark)
+        return step
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "event": self._event,
+            "transmission_stress": self._event_shear if self._event == "transmission" else None,
+            "reflection_stress": self._event_shear if self._event == "reflection" else None,
+            "nucleation_stresses": list(self._nucleations),
+            "warnings": [asdict(finding) for finding in self._model.findings],
+        }
+
+    def fields(self) -> Fields:
+        return self._model.fields()
+
+    def snapshot(self) -> State:
+        return self._model.snapshot() | {
+            "steps_done": np.array(self._steps_done),
+            "unloaded_energy": np.array(self._unloaded_energy),
+            "too_weak": np.array(self._too_weak),
+            "nucleations": np.array(self._nucleations),
+            "event": np.array(EVENTS.index(self._event)),
+            "event_shear": np.array(self._event_shear),
+        }
+
+    def restore(self, state: State) -> None:
+        self._model.restore(state)
+        self._steps_done = int(state["steps_done"])
+        self._unloaded_energy = float(state["unloaded_energy"])
+        self._too_weak = float(state["too_weak"])
+        self._nucleations = state["nucleations"].tolist()
+        self._event, self._event_shear = EVENTS[state["event"]], float(state["event_shear"])
+
+    def _substep(self) -> Step:
         model, loading = self._model, self._case.loading
-        shear = float(f"{loading.shear * self._steps_done / loading.steps:.12g}")
+        shear = float(f"{loading.shear * self._steps_done / self._steps:.12g}")
         try:
             model.shear_to(shear)
             model.relax()
@@ -82,37 +125,8 @@ class Pileup:
             records={"dislocations": {"x": dislocations[:, 0], "y": dislocations[:, 1]}},
             profiles=profiles,
             landmark=nucleated or event != "none",
+            done=1.0 if self.finished else (self._steps_done - 1) / self._steps,
         )
-
-    def summary(self) -> dict[str, Any]:
-        return {
-            "event": self._event,
-            "transmission_stress": self._event_shear if self._event == "transmission" else None,
-            "reflection_stress": self._event_shear if self._event == "reflection" else None,
-            "nucleation_stresses": list(self._nucleations),
-            "warnings": [asdict(finding) for finding in self._model.findings],
-        }
-
-    def fields(self) -> Fields:
-        return self._model.fields()
-
-    def snapshot(self) -> State:
-        return self._model.snapshot() | {
-            "steps_done": np.array(self._steps_done),
-            "unloaded_energy": np.array(self._unloaded_energy),
-            "too_weak": np.array(self._too_weak),
-            "nucleations": np.array(self._nucleations),
-            "event": np.array(EVENTS.index(self._event)),
-            "event_shear": np.array(self._event_shear),
-        }
-
-    def restore(self, state: State) -> None:
-        self._model.restore(state)
-        self._steps_done = int(state["steps_done"])
-        self._unloaded_energy = float(state["unloaded_energy"])
-        self._too_weak = float(state["too_weak"])
-        self._nucleations = state["nucleations"].tolist()
-        self._event, self._event_shear = EVENTS[state["event"]], float(state["event_shear"])
 
     def _stops_at(self, event: str) -> bool:
         return event != "none" and self._case.loading.stop_at_event

@@ -52,6 +52,11 @@ def constants_table(calibration: Mapping[str, Any]) -> Table:
     return Table(["constant", "value"], rows)
 
 
+def calibration_alerts(calibration: Mapping[str, Any]) -> list[str]:
+    """What a calibration warned of."""
+    return [f"Calibration: {sentence}" for sentence in calibration.get("warnings", [])]
+
+
 def flatten(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """The leaves of nested tables, each with its dotted name."""
     for name, value in tree.items():

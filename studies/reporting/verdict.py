@@ -1,10 +1,12 @@
-"""Which model to use: the cheapest within the user's tolerance, and what the others missed."""
+"""Which model to use: the cheapest within the user's tolerance, and what each gets wrong."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-from studies.plotting import format_error, format_number, format_speedup, format_time
+from studies import schema
+from studies.plotting import format_number, format_speedup, format_time
+from studies.study import Comparison, Deviation, Errors, Quantity
 
 type Entries = Mapping[str, Mapping[str, Any]]
 
@@ -21,88 +23,172 @@ class Verdict:
     statement: str
     #: A sentence on each of the other models.
     details: list[str]
+    #: For each model that was judged, whether it is within the tolerance in every quantity that
+    #: is weighed; None if the load steps or the reference's scatter leave that open.
+    holds: dict[str, bool | None] = field(default_factory=dict)
+    #: For each of them, the weighed quantities in which it is beyond the tolerance.
+    misses: dict[str, list[str]] = field(default_factory=dict)
 
     def __str__(self) -> str:
         return "\n".join([f"Verdict: {self.statement}", *(f"- {line}" for line in self.details)])
 
 
-def judge(entries: Entries, reference: str, headlines: Sequence[str], tolerance: float) -> Verdict:
-    """Judge the models of summary.json by the first of `headlines` that the reference reached."""
-    complete = {name: entry for name, entry in entries.items() if entry["status"] == "complete"}
+def judge(
+    entries: Entries, errors: Errors, comparison: Comparison, settings: schema.Verdict
+) -> Verdict:
+    """Judge the models of summary.json by their errors in the quantities that are weighed."""
+    reference, headlines = comparison.reference, comparison.headlines
+    complete = {
+        name: entry
+        for name, entry in entries.items()
+        if entry["status"] == "complete" and name != comparison.repeat
+    }
     by_cost = dict(sorted(complete.items(), key=lambda item: item[1]["seconds"]))
+    others = [name for name in complete if name != reference]
+    own_results = [_own_result(name, complete[name], headlines) for name in others]
     unfinished = [
         f"{name} {_UNFINISHED[entry['status']]}, and is not judged."
         for name, entry in entries.items()
-        if name not in complete and name != reference
+        if entry["status"] != "complete" and name != reference
     ]
     if reference not in complete:
         fate = _UNFINISHED[entries[reference]["status"]] if reference in entries else "was not run"
         statement = f"{reference} {fate}, so no model's error is known.{_self_checks(by_cost)}"
-        details = [_own_result(name, entry, headlines) for name, entry in complete.items()]
-        return Verdict(None, statement, details + unfinished)
-    if len(complete) == 1:
-        return Verdict(None, f"No other model finished to compare with {reference}.", unfinished)
-    key = _first_reached(complete[reference], headlines)
-    if key is None:
-        statement = (
-            f"{reference} reached no {' or '.join(map(_words, headlines)) or 'result'} "
-            "under this loading, so there is nothing to judge the models by."
-        )
-        others = (name for name in complete if name != reference)
-        details = [_own_result(name, complete[name], headlines) for name in others]
-        return Verdict(None, statement, details + unfinished)
+        return Verdict(None, statement, own_results + unfinished)
 
-    comparison = _Comparison(complete, reference, key, tolerance)
-    best = next(name for name in by_cost if comparison.passes(name))
-    details = [comparison.outcome(name) for name in complete if name not in (best, reference)]
-    return Verdict(best, comparison.recommendation(best), details + unfinished)
+    weighed = [
+        quantity
+        for quantity in comparison.quantities
+        if quantity.key in settings.quantities or not settings.quantities
+        if any(quantity.key in errors[name] for name in others)
+    ]
+    scale = _Scale(entries, errors, comparison, weighed, settings.tolerance)
+    remarks = [*scale.on_the_reference(), *unfinished]
+    if not others:
+        return Verdict(None, f"No other model finished to compare with {reference}.", remarks)
+    if not weighed or not (settings.quantities or _first_reached(entries[reference], headlines)):
+        lacking = " or ".join(map(_words, settings.quantities or headlines))
+        statement = (
+            f"{reference} reached no {lacking} under this loading, so there is nothing to judge "
+            "the models by."
+        )
+        return Verdict(None, statement, own_results + remarks)
+
+    holds = {name: scale.holds(name) for name in others}
+    best: str | None = next(name for name in by_cost if name == reference or holds[name])
+    cheaper = list(by_cost)[: list(by_cost).index(reference)]
+    if best == reference and (open_cases := [name for name in cheaper if holds[name] is None]):
+        best, statement = None, scale.undecided(open_cases)
+    else:
+        statement = scale.recommendation(best or reference)
+    details = [scale.outcome(name) for name in others if name != best]
+    misses = {name: [quantity.key for quantity in scale.judged(name, False)] for name in others}
+    return Verdict(best, statement, details + remarks, holds, misses)
 
 
 @dataclass(frozen=True)
-class _Comparison:
+class _Scale:
+    """Weighs each model's errors against the tolerance, and words the outcome."""
+
     entries: Entries
-    reference: str
-    key: str
+    errors: Errors
+    comparison: Comparison
+    weighed: Sequence[Quantity]
     tolerance: float
 
-    def passes(self, name: str) -> bool:
-        value, exact = self._values(name, self.key)
-        event, true_event = self._values(name, "event")
-        if value is None or event != true_event:
+    def judged(
+        self, name: str, outcome: bool | None, among: Iterable[Quantity] | None = None
+    ) -> list[Quantity]:
+        """The quantities in which a model is within the tolerance, beyond it, or in doubt."""
+        errors = self.errors[name]
+        return [
+            quantity
+            for quantity in (self.weighed if among is None else among)
+            if quantity.key in errors and errors[quantity.key].within(self.tolerance) is outcome
+        ]
+
+    def holds(self, name: str) -> bool | None:
+        if self.judged(name, False):
             return False
-        # Load steps are round numbers, so an error can be the tolerance itself, but for round-off.
-        return abs(value - exact) <= self.tolerance * abs(exact) * (1 + 1e-9)
+        return True if len(self.judged(name, True)) == len(self.weighed) else None
 
     def recommendation(self, best: str) -> str:
-        target = f"within {self._percent} of {self.reference} in {_words(self.key)}"
-        if best == self.reference:
-            return f"Use {best}: no cheaper model is {target}."
-        doubt = " It has warnings: read them." if self.entries[best].get("warnings") else ""
-        return f"Use {best}, the cheapest model {target}: {self._score(best)}.{doubt}"
+        if best == self.comparison.reference:
+            return f"Use {best}: no cheaper model is {self._target}."
+        return f"Use {best}, the cheapest model {self._target}, {self._account(best)}"
+
+    def undecided(self, names: Sequence[str]) -> str:
+        return (
+            f"This run cannot tell whether {' or '.join(names)} is {self._target}: the errors are "
+            f"not known so closely. Take smaller load steps, or use {self.comparison.reference}."
+        )
 
     def outcome(self, name: str) -> str:
-        if self.passes(name):
-            return f"{name} is within {self._percent} too: {self._score(name)}."
-        event, true_event = self._values(name, "event")
-        if event != true_event:
-            miss = f"misses the {true_event}: it ends in {'no event' if event == 'none' else event}"
-        elif self.entries[name].get(self.key) is None:
-            miss = f"reaches no {_words(self.key)}"
-        else:
-            miss = f"misses the {_words(self.key)}: {self._score(name)}"
-        warned = self.entries[name].get("warnings")
-        return f"{name} {miss}. {'Its self-check warned.' if warned else 'It gave no warning.'}"
+        holds, warned = self.holds(name), self.entries[name].get("warnings")
+        if holds:
+            return f"{name} is within {self._percent} too, {self._account(name)}"
+        check = "Its self-check warned." if warned else "It gave no warning."
+        if holds is False:
+            return f"{name} {self._faults(name, self.judged(name, False))}. {check}"
+        passed = self.judged(name, True)
+        doubts = self._listed(name, [each for each in self.weighed if each not in passed])
+        return f"{name} may or may not be within {self._percent} in {doubts}. {check}"
+
+    def on_the_reference(self) -> list[str]:
+        """Its warnings, and how far it moves when it is solved again."""
+        reference, repeat, remarks = self.comparison.reference, self.comparison.repeat, []
+        if self.entries[reference].get("warnings"):
+            remarks.append(f"{reference} itself has warnings, which bear on every error.")
+        if repeat in self.errors and self.entries[repeat]["status"] == "complete":
+            errors = self.errors[repeat]
+            moved = [
+                quantity
+                for quantity in self.comparison.quantities
+                if quantity.key in errors and (quantity.numeric or errors[quantity.key].fault)
+            ]
+            scatter = self._listed(repeat, moved)
+            remarks.append(f"With half the load step, {reference} itself moves in {scatter}.")
+        return remarks
 
     @property
     def _percent(self) -> str:
         return f"{100 * self.tolerance:g}%"
 
-    def _score(self, name: str) -> str:
-        error = format_error(*self._values(name, self.key))
-        return f"{error}, at {format_speedup(*self._values(name, 'seconds'))} the speed"
+    @property
+    def _target(self) -> str:
+        titles = _series([quantity.title for quantity in self.weighed])
+        return f"within {self._percent} of {self.comparison.reference} in {titles}"
 
-    def _values(self, name: str, key: str) -> tuple[Any, Any]:
-        return self.entries[name].get(key), self.entries[self.reference].get(key)
+    def _account(self, name: str) -> str:
+        """The speed of a model that holds, and all that it gets wrong nevertheless."""
+        errors, entry = self.errors[name], self.entries[name]
+        seconds = entry["seconds"], self.entries[self.comparison.reference]["seconds"]
+        sentences = [f"at {format_speedup(*seconds)} the speed."]
+        if numeric := [quantity for quantity in self.weighed if quantity.numeric]:
+            largest = max(numeric, key=lambda quantity: errors[quantity.key].most)
+            sentences.append(f"Its largest error is in {self._listed(name, [largest])}.")
+        if missed := self.judged(name, False, self.comparison.quantities):
+            sentences.append(f"In what is not weighed, it {self._faults(name, missed)}.")
+        if entry.get("warnings"):
+            sentences.append("It has warnings: read them.")
+        return " ".join(sentences)
+
+    def _faults(self, name: str, missed: Sequence[Quantity]) -> str:
+        errors = self.errors[name]
+        phrases = [errors[each.key].fault for each in missed if errors[each.key].fault]
+        if numbers := [each for each in missed if not errors[each.key].fault]:
+            phrases.insert(0, f"misses {self._listed(name, numbers)}")
+        return "; it ".join(phrases)
+
+    def _listed(self, name: str, quantities: Iterable[Quantity]) -> str:
+        errors: Mapping[str, Deviation | str] = self.errors[name]
+        return _series(
+            [f"the {each.title} ({errors.get(each.key, 'not known')})" for each in quantities]
+        )
+
+
+def _series(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def _self_checks(by_cost: Entries) -> str:

@@ -26,7 +26,7 @@ def test_the_table_compares_with_full_and_gives_real_units(results):
     assert not results.failed
     row = next(row for row in table.rows if row[0] == "fe-cz")
     error = results["fe-cz"].summary["peak_force"] / full - 1
-    assert row[table.columns.index("peak force") + 1] == f"{error:+.1%}"
+    assert row[table.columns.index("peak force") + 1].startswith(f"{100 * error:+.1f} ± 0.")
     notes = " ".join(table.notes)
     assert f"full {1000 * full:#.4g} kN" in notes
     assert "full-no-ddz ends at" in notes

@@ -82,9 +82,7 @@ def test_a_table_as_people_save_it_gives_the_constants_of_its_formula(tmp_path):
         assert table[key] == pytest.approx(morse[key], rel=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("text", "complaint"), [("1,5 2,5\n", "line 1 is not two numbers"), (None, "No such file")]
-)
+@pytest.mark.parametrize(("text", "complaint"), [("r E\n1,5\n", "two"), (None, "No such file")])
 def test_a_table_that_cannot_be_read_is_bad_input(tmp_path, text, complaint):
     if text:
         (tmp_path / "well.txt").write_text(text)

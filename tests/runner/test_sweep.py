@@ -28,6 +28,18 @@ def test_several_keys_make_a_grid():
     assert studies.load_results(f"out/{exact[3]['folder']}").case.chain.springs == 2
 
 
+def test_a_sweep_gives_errors_and_the_ranges_in_which_each_model_holds():
+    vary = {"verdict.tolerance": [0.3, 0.05, 0.2, 0.15], "chain.label": ["a", "b"]}
+    sweep = studies.sweep("toy.toml", vary, overrides={"chain.steps": 2}, out="out")
+    rough = [row for row in rows() if row["model"] == "rough"]
+    assert [float(row["length_error"]) for row in rough] == pytest.approx(8 * [0.1])
+    assert [row["holds"] for row in rough[::2]] == ["yes", "no", "yes", "yes"]
+    assert [row["misses"] for row in rough[:4:2]] == ["", "length"]
+    assert sweep.ranges == {"rough": {"verdict.tolerance": [(0.15, 0.3)], "chain.label": []}}
+    assert "rough holds in 6 of 8 cases: in all with verdict.tolerance = 0.15 to 0.3." in str(sweep)
+    assert list(sweep.figures)[:2] == ["holds", "length_error"]
+
+
 def test_a_failed_case_stops_no_other_and_resume_skips_the_finished(monkeypatch):
     arguments = "sweep toy.toml --vary chain.stiffness=2,3 --models exact --out out"
     monkeypatch.setenv("TOY_FAULT", "diverge exact 2")

@@ -2,27 +2,49 @@
 
 import csv
 import json
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from runner import toy
 from runner.commands import contents, invoke
 
 import studies
+from solvers.runtime import MPI
+from studies import deviations, schema
 from studies.reporting.verdict import judge
+from studies.self_check import FirstExcess
+from studies.study import Comparison, Deviation
 
 WARNED = {"warnings": [{"what": "a", "where": "b", "onset": "c", "instead": "full"}]}
 KNOT = "--set 'chain.knots=[{at=0}]'"
 
 
 def model(seconds, stress, **more):
-    plain = {"status": "complete", "event": "transmission", "warnings": []}
+    plain = {"status": "complete", "event": "transmission", "warnings": [], "energy": 1.0}
     return plain | {"seconds": seconds, "stress": stress} | more
 
 
-def verdict(tolerance=0.05, **entries):
-    return judge(entries, "full", ["stress", "other_stress"], tolerance)
+def verdict(tolerance=0.05, quantities=(), step=0.0, **entries):
+    """Of models whose stress is known to a load `step`. `again` is the reference's repeat."""
+    comparison = Comparison(
+        quantities=(
+            deviations.kind("event", lambda model: model.summary["event"]),
+            deviations.number("stress", lambda _, m: tuple(m.summary["stress"] - np.r_[step, 0])),
+            deviations.number("energy"),
+        ),
+        headlines=("stress", "other_stress"),
+        table=None,
+        repeat="again",
+    )
+    models = {name: studies.ModelResults(name, Path(), entry) for name, entry in entries.items()}
+    picked = schema.Verdict(tolerance=tolerance, quantities=quantities)
+    return judge(entries, comparison.errors(None, models), comparison, picked)
 
 
 @pytest.mark.parametrize(
@@ -43,24 +65,113 @@ def test_the_verdict_says_what_the_others_missed_and_whether_they_warned():
         broken=model(1, 2.0, status="failed"),
     )
     assert str(result).splitlines() == [
-        "Verdict: Use good, the cheapest model within 5% of full in stress: +1.0%, at 10.0x the "
-        "speed.",
-        "- slow is within 5% too: +0.0%, at 2.0x the speed.",
-        "- low misses the stress: -25.0%, at 100.0x the speed. Its self-check warned.",
-        "- idle misses the transmission: it ends in no event. It gave no warning.",
+        "Verdict: Use good, the cheapest model within 5% of full in event, stress and energy, at "
+        "10.0x the speed. Its largest error is in the stress (+1.0%).",
+        "- slow is within 5% too, at 2.0x the speed. Its largest error is in the stress (+0.0%).",
+        "- low misses the stress (-25.0%). Its self-check warned.",
+        "- idle ends in none, where full ends in transmission; it reaches no stress. It gave no "
+        "warning.",
         "- broken failed, and is not judged.",
     ]
+    assert result.holds == {"good": True, "slow": True, "low": False, "idle": False}
 
 
 def test_another_event_is_a_miss_however_close_its_stress():
-    reflects = {"event": "reflection", "other_stress": 4.0}
     result = verdict(
-        full=model(100, None, **reflects),
-        right=model(10, None, **reflects),
-        wrong=model(1, 4.0, other_stress=4.0),
+        full=model(100, 4.0, event="reflection"),
+        right=model(10, 4.1, event="reflection"),
+        wrong=model(1, 4.0),
     )
-    assert result.model == "right"
-    assert "wrong misses the reflection: it ends in transmission" in result.details[0]
+    assert (result.model, result.misses["wrong"]) == ("right", ["event"])
+
+
+def test_every_quantity_is_weighed_unless_the_case_picks_some():
+    models = {"full": model(100, 2.0), "cheap": model(1, 2.0, energy=0.57)}
+    assert verdict(**models).model == "full"
+    picked = verdict(quantities=["stress"], **models)
+    assert picked.model == "cheap"
+    assert "In what is not weighed, it misses the energy (-43.0%)." in picked.statement
+
+
+@pytest.mark.parametrize(("step", "best"), [(0.05, "cheap"), (0.5, None)])
+def test_equal_stresses_prove_no_more_than_the_load_step_allows(step, best):
+    result = verdict(step=step, full=model(100, 2.0), cheap=model(1, 2.0), low=model(1, 1.0))
+    assert (result.model, result.holds["low"]) == (best, False)
+    assert ("-2.5% to +2.6%" if best else "-25.0% to +33.3%") in str(result)
+    assert "+0.0%" not in str(result)
+
+
+def test_the_scatter_of_the_reference_widens_every_error():
+    models = {"full": model(100, 2.0), "cheap": model(1, 2.0)}
+    result = verdict(**models, again=model(0.5, 2.0, energy=1.25))
+    assert (result.model, result.holds) == (None, {"cheap": None})
+    assert "the energy (-20.0% to +0.0%)" in result.details[0]
+    assert "full itself moves in the stress (+0.0%) and the energy (+25.0%)" in result.details[1]
+    assert verdict(**models, again=model(0.5, 2.0)).model == "cheap"
+
+
+@settings(derandomize=True, max_examples=50, deadline=None)
+@given(st.lists(st.tuples(*3 * [st.floats(-0.2, 0.2)]), min_size=1), st.floats(0.01, 0.2))
+def test_the_worst_error_holds_if_all_do_and_misses_if_any_does(triples, tolerance):
+    errors = [Deviation(value, low, high) for low, value, high in map(sorted, triples)]
+    each = {error.within(tolerance) for error in errors}
+    expected = False if False in each else None if None in each else True
+    worst = deviations.worst(errors)
+    assert worst.within(tolerance) is expected
+    assert worst.low <= worst.value <= worst.high
+
+
+def test_the_distance_of_curves_ignores_their_sampling_and_sees_a_missing_end():
+    def arc(radius, end, points):
+        angle = np.linspace(0, end, points)
+        return radius * np.column_stack([3 * np.cos(angle), 0.01 * np.sin(angle)])
+
+    half = arc(1, np.pi, 301)
+    assert deviations.curve_distance(arc(1.1, np.pi, 177), half).value == pytest.approx(0.1, 1e-2)
+    assert deviations.curve_distance(arc(1, np.pi / 2, 50), half).value == pytest.approx(2**0.5)
+
+
+@pytest.mark.parametrize("written", ["Length", "[length]", '["length"]', "'length, length'"])
+def test_quantities_are_picked_as_people_write_them(written):
+    assert invoke(f"calibrate toy.toml --set verdict.quantities={written} --out out").exit_code == 0
+    assert {*studies.load_case("out/case.toml").verdict.quantities} == {"length"}
+
+
+def test_a_quantity_that_the_study_lacks_is_bad_input():
+    with pytest.raises(studies.InputError, match=r'"width", which the toy study .* has length'):
+        studies.load_case("toy.toml", {"verdict.quantities": ["width"]})
+
+
+def test_no_warning_advises_a_model_that_cannot_run():
+    case = studies.load_case("toy.toml", {"chain.knots": [{"at": 0}]})
+    warnings = [{"instead": name} for name in ("rough", "exact", "")]
+    assert [w["instead"] for w in toy.STUDY.advisable(case, warnings)] == ["exact", "exact", ""]
+    assert toy.STUDY.advisable(toy.ToyCase(), warnings) == warnings
+
+
+def test_a_warning_says_on_which_side_it_is():
+    def where(ratios):
+        first, points = FirstExcess(), np.array([[-7.0, -2], [7, -2], [0, 0]])
+        first.check(np.array(ratios), points, 1.0, MPI.COMM_SELF)
+        return first.findings("", "", "")[0].where
+
+    assert where([2, 1.5, 0]) == "at x = -7, y = -2"
+    assert where([2 + 1e-9, 2, 0]) == where([2, 2 + 1e-9, 0]) == "at x = 7, y = -2"
+
+
+def test_stored_results_are_read_and_judged_without_the_solvers():
+    script = """
+import sys, studies
+for folder in sys.argv[1:]:
+    results = studies.load_results(folder)
+    assert results.table.rows and "Verdict" in repr(results)
+print(*{"mpi4py.MPI", "petsc4py.PETSc", "lammps", "dolfinx"} & {*sys.modules})
+"""
+    root = Path(studies.__file__).parents[1]
+    folders = sorted((root / "tests/end_to_end/format_1").iterdir())
+    command = [sys.executable, "-c", script, *folders]
+    finished = subprocess.run(command, cwd=root, capture_output=True, text=True)
+    assert (finished.returncode, finished.stdout.strip()) == (0, ""), finished.stderr
 
 
 def test_a_model_dearer_than_the_reference_is_not_recommended():
@@ -96,7 +207,7 @@ def test_a_warning_reaches_the_summary_the_terminal_and_the_report():
 
 
 def test_another_tolerance_needs_no_second_solve():
-    assert "rough misses the length: +10.0%" in str(studies.run("toy.toml").verdict)
+    assert "rough misses the length (+10.0%)" in str(studies.run("toy.toml").verdict)
     solved = contents("results/toy/exact") | contents("results/toy/rough")
     again = studies.run("toy.toml", overrides={"verdict.tolerance": 0.2}, resume=True)
     assert "misses" not in str(again.verdict)

@@ -20,10 +20,10 @@ from solvers.errors import SolveError
 from solvers.interrupts import poll
 from solvers.parallel import concatenate, share
 from solvers.runtime import PETSc
-from studies import plotting
+from studies import deviations, plotting
 from studies.running import budget, ranks
 from studies.schema import NAMES_A_FILE, Case, Section
-from studies.study import Fields, Finding, Step, Study, Table
+from studies.study import Comparison, Fields, Finding, Step, Study, Table
 
 CASE = {"study": "toy"}
 
@@ -160,13 +160,12 @@ STUDY = Study(
     plot_calibration=plot_calibration,
     memory=lambda case, model: 8.0 * case.chain.springs if model == "exact" else 1.0,
     start=Creep,
-    compare=compare,
     plot=plot,
-    headline="length",
     unsupported=lambda case, model: (
         "it cannot represent knots" if case.chain.knots and model == "rough" else None
     ),
 )
+COMPARISON = Comparison((deviations.number("length"),), ("length",), compare, reference="exact")
 
 budget.SHARE = float(os.environ.get("TOY_CHECKPOINT_SHARE", budget.SHARE))
 ranks.PATIENCE = float(os.environ.get("TOY_PATIENCE", ranks.PATIENCE))
