@@ -1,25 +1,18 @@
-"""From rows of distances and energies, in any units, to a smooth well of unit depth at r = 1.
-
-Elastic constants are second derivatives, and a cubic spline in r gets those wrong in two ways: it
-rings over the steep rows of the core, and it magnifies the rounding of a fine table. So the splines
-here are in 1/r^2, in which core and tail are both gentle, and have only as many knots as the rows
-can determine.
-"""
+"""From rows of distances and energies, in any units, to a smooth well of unit depth at r = 1."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import BSpline, CubicSpline, PPoly, make_interp_spline, make_lsq_spline
+from scipy.interpolate import BSpline, CubicSpline, PPoly
 from scipy.optimize import brentq, minimize_scalar
 from scipy.signal import find_peaks
 
+from atomistic.pair_spline import FEWEST_ROWS, derivatives, steadiest_spline
 from solvers.arrays import Floats
 
-_DEGREE, _MOST_KNOTS, _FEWEST_ROWS = 7, 1000, 10
 #: A dip that is narrower than this share of its distance is scatter, and no well.
 _NARROWEST_WELL = 0.02
 #: A barrier of this many well depths, whose top is within this share of r_m, is a repulsive core.
@@ -31,8 +24,6 @@ _HIGHEST, _CLOSEST = 1000, 0.55
 _FLAT = 3e-3
 #: A table that ends before this many r_m has no tail that could be extrapolated.
 _SHORTEST_TAIL = 1.5
-#: An error of s in the slope at the far neighbours acts like one of this times s in the curvature.
-_PULL = 100
 #: A table that leaves the curvature more uncertain than this is refused.
 _MOST_UNCERTAIN = 0.03
 #: Successive fits share much of their error, which is taken to be this times their difference.
@@ -83,41 +74,41 @@ def fit_well(
     """
     r, energy = _sorted_rows(distances, energies)
     bottom = _choose_well(r, energy, near)
-    # The lowest row and the last give units that are good enough to fit in.
+    # The rows alone give units that are good enough to fit in.
     length, floor = r[bottom], energy[bottom]
     height = energy[bottom:].max() - floor
     r, energy = r / length, (energy - floor) / height
     rows = _rows_to_fit(r, energy, bottom, reach)
-    if rows.stop - rows.start < _FEWEST_ROWS:
+    if rows.stop - rows.start < FEWEST_ROWS:
         raise ValueError(
             f"it is too coarse: it has {rows.stop - rows.start} rows around the well at "
-            f"{length:.4g}, and needs {_FEWEST_ROWS} or more"
+            f"{length:.4g}, and needs {FEWEST_ROWS} or more"
         )
-    fit, difference, where = _steadiest_fit(r[rows], energy[rows], reach)
-    step = (r[bottom + 1] - r[bottom - 1]) / 2
+    fit, difference, where = steadiest_spline(r[rows], energy[rows], reach)
+    step = np.diff(r[bottom - 1 : bottom + 2]).max()
     uncertainty = float(max(_SAFETY * difference, _last_digit(energy), (step / _WELL_WIDTH) ** 4))
     if uncertainty > _MOST_UNCERTAIN:
         raise ValueError(
             f"its rows leave the curvature of the energy uncertain by {uncertainty:.0%}, most of "
             f"all near the distance {where * length:.4g}. They are too far apart or have too few "
-            "digits, or one of them is wrong"
+            "digits, or one of them is wrong, or the curvature jumps there"
         )
 
     first, last = r[rows.start], r[rows.stop - 1]
     if rows.stop < len(r):
         # The potential's own cut-off, if it has one, lies before the next row.
-        gap = np.linspace(last, r[rows.stop], 50)
-        last = gap[abs(_derivatives(fit, gap)[1]).argmin()]
+        gap = np.linspace(last, min(r[rows.stop], 2 * last - r[rows.stop - 2]), 50)
+        last = gap[abs(derivatives(fit, gap)[1]).argmin()]
     distance = _minimum(fit, min(r[bottom - 1], 0.95), max(r[bottom + 1], 1.05), first, last)
-    lowest = float(_derivatives(fit, distance)[0])
-    end_slope = _derivatives(fit, last)[1]
+    lowest = float(derivatives(fit, distance)[0])
+    end_slope = derivatives(fit, last)[1]
     if last < min(reach, _SHORTEST_TAIL) * distance and abs(end_slope) > _FLAT:
         raise _too_short(last * length, reach * distance * length)
     limit = _limit(r[rows], energy[rows], end_slope, origin=-floor / height)
     if limit <= lowest:
         raise ValueError(f"its well at {length:.4g} lies above the energy of separate atoms")
     samples = np.geomspace(first, last, 8000)
-    value, slope, _ = _derivatives(fit, samples) / (limit - lowest)
+    value, slope, _ = derivatives(fit, samples) / (limit - lowest)
     ends = ((1, slope[0] * distance), (1, slope[-1] * distance))
     shape = CubicSpline(samples / distance, value - limit / (limit - lowest), bc_type=ends)
     return Well(
@@ -142,8 +133,8 @@ def _sorted_rows(distances: ArrayLike, energies: ArrayLike) -> tuple[Floats, Flo
             f"it has two energies for the distance {twice[0]:g}: the distances have too few "
             "digits, or the rows are those of two potentials"
         )
-    if len(r) < _FEWEST_ROWS:
-        raise ValueError(f"it has {len(r)} rows, and needs {_FEWEST_ROWS} or more")
+    if len(r) < FEWEST_ROWS:
+        raise ValueError(f"it has {len(r)} rows, and needs {FEWEST_ROWS} or more")
     return r, energy
 
 
@@ -206,62 +197,12 @@ def _last_digit(energy: Floats) -> float:
     return float(digit) if np.allclose(multiples, multiples.round(), rtol=0, atol=1e-3) else 0.0
 
 
-def _fits(r: Floats, energy: Floats) -> Iterator[BSpline]:
-    """Splines in x = -1/r^2, from one through every row to a single polynomial."""
-    x, pieces = -(r**-2), len(r) - _DEGREE
-    if pieces <= _MOST_KNOTS:
-        yield make_interp_spline(x, energy, _DEGREE - 2)
-        yield make_interp_spline(x, energy, _DEGREE)
-    # Numbers are rounded to so many digits, so the rows of the core are the least exact.
-    weights = 1 / (1 + abs(energy))
-    while pieces := min(int(pieces / 1.5), _MOST_KNOTS):
-        knots = np.pad(-(_breakpoints(r, pieces) ** -2), _DEGREE, mode="edge")
-        yield make_lsq_spline(x, energy, knots, _DEGREE, weights)
-
-
-def _breakpoints(r: Floats, pieces: int) -> Floats:
-    """Evenly spaced in ln r, as far as that leaves each piece more than one row."""
-    rows = np.arange(len(r))
-    wanted = np.interp(np.geomspace(r[0], r[-1], pieces + 1)[1:-1], r, rows)
-    least = _DEGREE / 2 + 1.25 * np.arange(1, pieces)
-    spare = np.maximum.accumulate(wanted - least).clip(0, len(r) - 1 - _DEGREE - 1.25 * pieces)
-    return np.interp(np.concatenate([[0], least + spare, rows[-1:]]), rows, r)
-
-
-def _steadiest_fit(r: Floats, energy: Floats, reach: float) -> tuple[BSpline, float, float]:
-    """The fit whose curvature differs least from that of the one before, by how much, and where.
-
-    With too many knots, fits differ by the scatter of the rows; with too few, by what they miss.
-    The least difference balances the two (the quasi-optimality criterion of regularisation).
-    """
-    fits = list(_fits(r, energy))
-    # The nearest neighbours, and all the others.
-    ranges = np.linspace((0.93, 1.07), (1.07, reach), 500).T.clip(r[0], r[-1])
-    _, slopes, curvatures = np.stack([_derivatives(fit, ranges) for fit in fits], axis=1)
-    # The pull of the many far neighbours sets the spacing, and through it the curvature there.
-    changes = ranges**2 * abs(np.diff(curvatures, axis=0))
-    changes[:, 1] += _PULL * abs(np.diff(slopes[:, 1], axis=0))
-    changes /= np.median(abs(curvatures[:, 0].mean(axis=1)))
-    sizes = np.sqrt((changes**2).mean(axis=2)).max(axis=1)
-    # Two fits may agree by chance. The next is coarser, and so is allowed to differ by more.
-    sizes[:-1] = np.maximum(sizes[:-1], sizes[1:] / 2)
-    best = int(sizes.argmin())
-    return fits[best + 1], float(sizes[best]), float(ranges.flat[changes[0].argmax()])
-
-
-def _derivatives(fit: BSpline, r: Floats | float) -> Floats:
-    """The energy and its first two derivatives by r."""
-    x = -(r**-2)
-    slope, curvature = fit(x, 1), fit(x, 2)
-    return np.array([fit(x), 2 * slope / r**3, 4 * curvature / r**6 - 6 * slope / r**4])
-
-
 def _minimum(fit: BSpline, low: float, high: float, first: float, last: float) -> float:
     r = np.linspace(max(low, first), min(high, last), 200)
-    lowest = int(_derivatives(fit, r)[0].argmin())
+    lowest = int(derivatives(fit, r)[0].argmin())
     if lowest in (0, len(r) - 1):
         raise ValueError("it has no well: its lowest row is out of line with those beside it")
-    return brentq(lambda at: _derivatives(fit, at)[1], r[lowest - 1], r[lowest + 1], xtol=1e-14)
+    return brentq(lambda at: derivatives(fit, at)[1], r[lowest - 1], r[lowest + 1], xtol=1e-14)
 
 
 def _limit(r: Floats, energy: Floats, end_slope: float, origin: float) -> float:

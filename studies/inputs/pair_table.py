@@ -10,9 +10,9 @@ import numpy as np
 
 from solvers.arrays import Floats
 from studies.errors import InputError
-from studies.inputs.cells import Row, Sheet, read_sheets
+from studies.inputs import lammps_table
+from studies.inputs.cells import Sheet, read_sheets
 from studies.inputs.columns import Columns, find_tables
-from studies.inputs.numerals import read_number
 from studies.inputs.spelling import written
 
 type Curve = tuple[Floats, Floats]
@@ -20,8 +20,6 @@ type Curve = tuple[Floats, Floats]
 _DISTANCE = re.compile(r"(?<![a-z/*])(r|r_?ij|x)(?![\w^*/])|^r ?[/_]|dist|separation|radius", re.I)
 _ENERGY = re.compile(r"(?<![a-z])(e|u|v|phi|φ)(?![a-z'])|energ|pot", re.I)
 _FORCE = re.compile(r"^\W*f(?![a-z])|(?<!mean )force|kraft|deriv|gradient|/ ?dr|\w'(\(|$)", re.I)
-#: How many numbers follow each keyword in the line of a LAMMPS table's parameters.
-_PARAMETERS = {"N": 1, "R": 2, "RSQ": 2, "BITMAP": 2, "FPRIME": 2}
 
 
 class WhichEntryError(InputError):
@@ -43,7 +41,11 @@ def read_pair_table(path: Path, entry: str | None = None) -> Curve:
     `entry` is a LAMMPS keyword, a sheet, or a column's title or number. Forces are not read.
     """
     sheets = read_sheets(path)
-    entries = [found for sheet in sheets for found in _lammps_sections(sheet)]
+    entries = [
+        _Entry((keyword,), partial(_section_curve, read))
+        for sheet in sheets
+        for keyword, read in lammps_table.sections(sheet)
+    ]
     if not entries:
         _refuse_many_body(sheets[0])
         tables = list(map(_upright, find_tables(sheets)))
@@ -75,54 +77,8 @@ def _is_called(entry: str, names: tuple[str, ...]) -> bool:
     return entry.strip().casefold() in map(str.casefold, names)
 
 
-def _lammps_sections(sheet: Sheet) -> Iterator[_Entry]:
-    """Each is a keyword, a line of parameters that starts with N, and N rows of i, r, E and F."""
-    rows = [Row(row.line, " ".join(row.cells).split(), []) for row in sheet.rows if any(row.cells)]
-    starts = [
-        index
-        for index, row in enumerate(rows[:-1])
-        if index
-        and row.cells[0] == "N"
-        and "".join(row.cells[1:2]).isdecimal()
-        and len(rows[index + 1].cells) >= 4
-        and rows[index + 1].cells[0].isdecimal()
-    ]
-    for start, following in zip(starts, [*starts[1:], len(rows) + 1], strict=False):
-        read = partial(_lammps_section, sheet, rows[start], rows[start + 1 : following - 1])
-        yield _Entry((rows[start - 1].cells[0],), read)
-
-
-def _lammps_section(sheet: Sheet, header: Row, rows: list[Row]) -> Curve:
-    given, words = {}, header.cells
-    while words:
-        count = _PARAMETERS.get(words[0], 0)
-        given[words[0]] = [read_number(word, sheet.mark) for word in words[1 : count + 1]]
-        if not count or np.isfinite(given[words[0]]).sum() < count:
-            raise InputError(
-                f"{sheet.place(header.line)}: {written(' '.join(words))} is not among the "
-                "parameters of a LAMMPS pair table: N n, R lo hi, RSQ lo hi, BITMAP lo hi and "
-                "FPRIME lo hi"
-            )
-        words = words[count + 1 :]
-    rows = [row for row in rows if row.cells[0].isdecimal()]
-    if len(rows) != given["N"][0]:
-        raise InputError(
-            f"{sheet.place(header.line)}: N is {given['N'][0]:.0f}, but {len(rows)} rows follow. "
-            "Is the file cut short, or were rows added or deleted?"
-        )
-    for row in rows:
-        if len(row.cells) < 4:
-            raise InputError(
-                f"{sheet.place(row.line)}: {written(' '.join(row.cells))} is not an index, a "
-                "distance, an energy and a force"
-            )
-    values = np.array([[read_number(cell, sheet.mark) for cell in row.cells[1:3]] for row in rows])
-    # LAMMPS takes the distances from these parameters, whatever the rows say.
-    for keyword, power in (("R", 1), ("RSQ", 2)):
-        if keyword in given:
-            ends = np.power(given[keyword], power)
-            values[:, 0] = np.linspace(ends[0], ends[1], len(rows)) ** (1 / power)
-    return _curve(Columns(sheet, rows, [1, 2], ["", ""], values), 0, 1)
+def _section_curve(read: Callable[[], Columns]) -> Curve:
+    return _curve(read(), 0, 1)
 
 
 def _refuse_many_body(sheet: Sheet) -> None:

@@ -139,3 +139,18 @@ def test_a_jump_or_a_kink_beyond_the_cut_off_does_not_ring(shift):
 def test_a_bad_table_says_what_is_wrong(distances, energies, complaint):
     with pytest.raises(ValueError, match=complaint):
         Tabulated.through((1.0,), 2.48, distances, energies)
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(seed=st.integers(0, 10**6))
+def test_any_rows_give_a_well_or_a_cause(seed):
+    random = np.random.default_rng(seed)
+    r = np.sort(random.uniform(random.uniform(0, 1), random.uniform(1, 8), random.integers(10, 90)))
+    scatter = 10 ** random.uniform(-9, 1) * random.normal(size=len(r))
+    energy = (morse(r) + scatter).round(random.integers(0, 9))
+    try:
+        well = fit_well(r, energy, 2.5)
+    except ValueError as error:
+        assert str(error).startswith(("it ", "its "))
+    else:
+        assert (well.shape(1), well.shape(1, 1)) == pytest.approx((-1, 0), abs=1e-5)
