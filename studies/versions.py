@@ -1,6 +1,7 @@
 """The releases of the libraries that the numbers depend on."""
 
 import platform
+from functools import cache
 from importlib import metadata
 
 # A library has another distribution name in conda or Spack than in the PyPI stack.
@@ -18,6 +19,7 @@ _DISTRIBUTIONS = {
 }
 
 
+@cache
 def version(library: str) -> str:
     for name in _DISTRIBUTIONS[library]:
         for distribution in metadata.distributions(name=name):

@@ -71,7 +71,7 @@ class Ledger:
     @property
     def files(self) -> list[Path]:
         """All that we have written. Whether each is still there and ours, `owns` tells."""
-        return [self.folder / name for name in self._files]
+        return list(self._files)
 
     @property
     def runs(self) -> list[Path]:
@@ -85,13 +85,12 @@ class Ledger:
         """The user's file that keeps us from writing `path`: itself, or one in a folder's place."""
         if os.path.lexists(path):
             return None if self.owns(path) else path
-        parents = (self.folder / name for name in path.relative_to(self.folder).parents)
-        return next((p for p in parents if os.path.lexists(p) and not os.path.isdir(p)), None)
+        existing = filter(os.path.lexists, self._between(path))
+        return next((parent for parent in existing if not os.path.isdir(parent)), None)
 
     def link_above(self, path: Path) -> Path | None:
         """The link to a folder elsewhere, if `path` lies behind one."""
-        parents = (self.folder / name for name in path.relative_to(self.folder).parents[:-1])
-        return next(filter(Path.is_symlink, parents), None)
+        return next(filter(Path.is_symlink, self._between(path)), None)
 
     def require_room(self, paths: Iterable[Path]) -> None:
         """Raise `InTheWay` unless we may write all of `paths`."""
@@ -169,19 +168,23 @@ class Ledger:
         lines += [{"folder": name} for name in self._folders if (self.folder / name).is_dir()]
         lines += [{"run": name} for name in self._runs if (self.folder / name).is_dir()]
         lines += [
-            {"file": name, "contents": contents}
-            for name, contents in self._files.items()
-            if os.path.lexists(self.folder / name)
+            {"file": self._name(path), "contents": contents}
+            for path, contents in self._files.items()
+            if os.path.lexists(path)
         ]
         self._store(lines)
         self._start_from(lines)
 
     def _name(self, path: Path) -> str:
-        return path.relative_to(self.folder).as_posix()
+        return "/".join(path.parts[len(self.folder.parts) :])
+
+    def _between(self, path: Path) -> Sequence[Path]:
+        """The folders that lead from the results folder to `path`."""
+        return path.parents[: len(path.parts) - len(self.folder.parts) - 1]
 
     def _contents(self, path: Path) -> Contents | None:
         """The recorded contents that `path` has. They are read only if it may have changed."""
-        if not (recorded := self._files.get(self._name(path))):
+        if not (recorded := self._files.get(path)):
             return None
         try:
             status = path.lstat()
@@ -256,7 +259,7 @@ class Ledger:
 
     def _start_from(self, lines: list[Line]) -> None:
         self._tag: str = lines[0]["tag"]
-        self._files: dict[str, list[Contents]] = {}
+        self._files: dict[Path, list[Contents]] = {}
         self._folders: set[str] = set()
         self._runs: dict[str, None] = {}
         self._seen: dict[Path, tuple[tuple[int, ...], Contents]] = {}
@@ -268,15 +271,15 @@ class Ledger:
 
     def _apply(self, line: Line) -> None:
         self.clearing = "clearing" in line
-        name = Path(line.get("file") or line.get("folder") or line.get("run") or "")
-        if name.is_absolute() or ".." in name.parts or not name.parts:
+        name = line.get("file") or line.get("folder") or line.get("run") or ""
+        if {"", ".", ".."} & set(name.split("/")):  # not within the folder
             return
         if "file" in line:
-            self._files[line["file"]] = [Contents(*contents) for contents in line["contents"]]
+            self._files[self.folder / name] = [Contents(*contents) for contents in line["contents"]]
         elif "folder" in line:
-            self._folders.add(line["folder"])
+            self._folders.add(name)
         else:
-            self._runs[line["run"]] = None
+            self._runs[name] = None
 
 
 def _signature(status: os.stat_result) -> tuple[int, ...]:

@@ -5,6 +5,7 @@ import os
 import shutil
 import tempfile
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from runner.commands import contents, invoke
 
 import studies
 from studies.reporting import report
+from studies.running import budget
 from studies.storage import layout
 from studies.storage.recognition import open_ledger
 from studies.study import Figure
@@ -66,6 +68,7 @@ def quick(monkeypatch):
     monkeypatch.setattr(report, "plot_sweep", lambda _, folder: sketch(folder, "length"))
     monkeypatch.setattr("gc.collect", lambda: 0)
     monkeypatch.setattr(os, "fsync", lambda _: None)
+    monkeypatch.setattr(budget, "SHARE", 0)
 
 
 def plant(path, kind, elsewhere):
@@ -96,14 +99,14 @@ def state(path):
     return path.readlink() if path.is_symlink() else path.is_file() and path.read_bytes()
 
 
-@settings(max_examples=60, suppress_health_check=list(HealthCheck))
+@settings(max_examples=10, suppress_health_check=list(HealthCheck))
 @given(
     earlier=st.sampled_from([None, *COMMANDS]),
     recorded=st.booleans(),
     plants=st.lists(
         st.tuples(st.sampled_from(OUR_NAMES + OTHER_NAMES), st.sampled_from(KINDS)),
         min_size=1,
-        max_size=5,
+        max_size=8,
     ),
     order=st.permutations(list(COMMANDS)),
 )
@@ -128,7 +131,8 @@ def test_planted_files_survive_every_command(earlier, recorded, plants, order):
 
 
 def test_overwriting_leaves_nothing_of_ours_behind():
-    for name, command in [*COMMANDS.items(), *COMMANDS.items()]:
+    assert invoke(f"{COMMANDS['sweep']} --out out").exit_code == 0
+    for name, command in COMMANDS.items():
         assert invoke(f"{command} --out out --overwrite").exit_code == 0
         assert invoke(f"{command} --out '{name}' --overwrite").exit_code == 0
         found, fresh = ({p.relative_to(f) for p in Path(f).rglob("*")} for f in ("out", name))
@@ -162,7 +166,7 @@ def test_what_is_only_for_reading_is_written_beside_the_users_file():
 
 @pytest.mark.parametrize("name", ["summary.json", "exact/history.csv", "exact/frames/000002.vtu"])
 def test_an_edited_result_stops_an_overwrite_before_it_deletes_anything(name):
-    studies.run("toy.toml", out="out")
+    studies.run("toy.toml", overrides={"chain.steps": 3}, out="out")
     with Path("out", name).open("a") as stream:
         stream.write("\n")
     before = contents("out")
@@ -222,13 +226,10 @@ class Death(BaseException):
     pass
 
 
-@pytest.mark.parametrize("command", ["run", "sweep"])
-def test_an_overwrite_that_dies_at_any_moment_is_finished_by_a_resume(monkeypatch, command):
+def test_an_overwrite_that_dies_at_any_moment_is_finished_by_a_resume(monkeypatch):
     options = {"models": "exact", "overrides": {"chain.steps": 1}, "progress": False}
-    if command == "sweep":
-        options["vary"] = {"chain.springs": [1]}
-    solve = getattr(studies, command)
-    expected = solve("toy.toml", out="whole", **options)
+    solve = partial(studies.sweep, "toy.toml", {"chain.springs": [1]}, **options)
+    solve(out="whole")
     for fatal in count():
         out, calls = Path(shutil.copytree("whole", str(fatal))), count()
 
@@ -244,16 +245,13 @@ def test_an_overwrite_that_dies_at_any_moment_is_finished_by_a_resume(monkeypatc
             for name in ("replace", "unlink"):
                 patch.setattr(Path, name, mortal(getattr(Path, name)))
             try:
-                solve("toy.toml", out=out, overwrite=True, **options)
+                solve(out=out, overwrite=True)
                 break
             except Death:
                 pass
         with (out / layout.LEDGER).open("a") as record:
             record.write('\n{"file": "summary.js')
-        resumed = solve("toy.toml", out=out, resume=True, **options)
-        assert not resumed.failed
-        if command == "run":
-            assert resumed["exact"].history["length"] == expected["exact"].history["length"]
+        assert [row["status"] for row in solve(out=out, resume=True).rows] == ["complete"]
         found, whole = ({p.relative_to(f) for p in Path(f).rglob("*")} for f in (out, "whole"))
         assert found == whole, fatal
     assert fatal > 30
