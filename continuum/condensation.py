@@ -1,8 +1,9 @@
 """The linear bulk, condensed onto its cuts.
 
-The displacement is u = P c + E s + load * u_D. Here c is continuous, the gaps s are what each copy
-of a node has moved from its original, and u_D is prescribed. For given s and load, one solve with
-the factorised stiffness of the uncut solid gives c, and leaves the potential energy
+The displacement is u = P c + E s + load * u_D. Here c is continuous, the gaps s are the nodal
+displacement jumps (what each copy of a node has moved from its original), and u_D is prescribed.
+For given s and load, one solve with the factorised stiffness of the uncut solid gives c. That
+leaves the potential energy, with the Schur complement S:
 
     Pi(s, load) = s.S s / 2 + load b.s + load^2 e / 2,
     S = E'K E - (P'K E)' (P'K P)^-1 (P'K E).

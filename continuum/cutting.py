@@ -38,8 +38,8 @@ def cut_open(
     nodes = triangles.ravel()
     edges = (6 * np.arange(len(triangles))[:, None, None] + _EDGES).reshape(-1, 3)
     edges = edges[np.argsort(nodes[edges[:, 2]], kind="stable")]
-    twins = np.flatnonzero(np.diff(nodes[edges[:, 2]]) == 0)
-    sides = np.stack([edges[twins], edges[twins + 1]], axis=1)
+    shared = np.flatnonzero(np.diff(nodes[edges[:, 2]]) == 0)
+    sides = np.stack([edges[shared], edges[shared + 1]], axis=1)
     opposed = nodes[sides[:, 0, 0]] != nodes[sides[:, 1, 0]]
     sides[opposed, 1] = sides[opposed, 1][:, [1, 0, 2]]
 

@@ -21,7 +21,7 @@ from solvers.runtime import Mat, PETSc, Vec, own_errors
 
 #: The norm of the forces left at equilibrium, over the strength times the mean facet length.
 _TOLERANCE = 1e-7
-#: Iterations in a row, by Newton's method or by the cautious one, and changes between the two.
+#: Iterations in a row, by Newton's method or by its modified form, and changes between the two.
 _ITERATIONS, _MAX_ROUNDS = 15, 4
 
 
@@ -77,20 +77,20 @@ class Crack(ABC):
         """The equilibrium at this CMOD that follows `start`, or a `SolveError`."""
         self._target, self._start, guess = mouth_opening, start, start
         for _ in range(_MAX_ROUNDS):
-            state = self._iterate(guess, cautious=False)
+            state = self._iterate(guess, modified=False)
             if self._snes.getConvergedReason() > 0:
                 return replace(state, kappa=np.maximum(start.kappa, self._stretches(state)))
             # Newton's method cycles where a point at the tip snaps open. With the softening left
             # out of the Jacobian, the iterates creep across to the next stable state instead.
-            guess = self._iterate(guess, cautious=True)
+            guess = self._iterate(guess, modified=True)
         raise SolveError(
             f"no equilibrium at a crack mouth opening of {mouth_opening:.6g}: the forces left "
             f"have the norm {self._snes.getFunctionNorm():.3g}"
         )
 
-    def _iterate(self, guess: CrackState, *, cautious: bool) -> CrackState:
+    def _iterate(self, guess: CrackState, *, modified: bool) -> CrackState:
         interrupts.poll(self.solid.comm)
-        self._least_tangent = 0.0 if cautious else -np.inf
+        self._least_tangent = 0.0 if modified else -np.inf
         self._write(guess, self._unknowns)
         with own_errors():
             self._snes.solve(None, self._unknowns)

@@ -76,7 +76,7 @@ class Glide:
         self._contrast = planes.contrast(bulk.interface.points)
         scale = np.repeat(np.sqrt(planes.modulus * planes.contrast(bulk.points)), len(bulk.axes))
         nodal_jump = bulk.nodal_jump @ sparse.diags_array(scale)
-        self._ripples = nodal_jump.T @ bulk.interface.wavenumber @ nodal_jump
+        self._local_bulk = nodal_jump.T @ bulk.interface.wavenumber @ nodal_jump
         lengths = bulk.interface_stiffness(np.multiply.outer(self._contrast, np.eye(2))).diagonal()
         self._shaped_force = _SHAPED * planes.modulus * lengths
 
@@ -120,7 +120,7 @@ class Glide:
     def stand_in_hessian(self) -> sparse.csr_array:
         """A banded, positive definite likeness of the Hessian by the gaps."""
         tangent = self._contrast[:, None, None] * self.laws(self.gaps).tangent
-        return self._ripples + self.bulk.interface_stiffness(_positive_part(tangent))
+        return self._local_bulk + self.bulk.interface_stiffness(_positive_part(tangent))
 
     def relax(self, abandon: Callable[[], bool] | None = None) -> bool:
         """Go to the nearest minimum, or raise. Returns False as soon as `abandon` says yes."""

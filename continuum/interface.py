@@ -22,7 +22,7 @@ from solvers.runtime import MPI, Comm
 #: Three Gauss points a facet: exact for a linear law, and no mode of the jump escapes them.
 _DEGREE = 5
 #: a and b of the stand-in for |k|. It errs on the stiff side, so first steps do not overshoot.
-_RIPPLE_FIT = (0.35, 0.5)
+_WAVENUMBER_FIT = (0.35, 0.5)
 
 
 class Interface:
@@ -71,9 +71,9 @@ class Interface:
         work = assemble(ufl.dot(traction, rotated) * dx, tractions)
         #: Takes a nodal jump to Delta at the points, (n, c), flattened.
         self.jump = sparse.diags_array(np.repeat(1 / self.weights, components)) @ work
-        # An elastic body resists a ripple of wavenumber k in proportion to |k|, which is nonlocal.
+        # An elastic body resists a Fourier mode k in proportion to |k|, which is nonlocal.
         # (a + b (k h)^2) / h is local, and within a small factor of it on facets of length h.
-        a, b = _RIPPLE_FIT
+        a, b = _WAVENUMBER_FIT
         slopes = ufl.inner(ufl.grad(jump), ufl.grad(variation))
         #: That stand-in for |k|, as a matrix on nodal jumps.
         self.wavenumber = assemble((a / h * ufl.dot(jump, variation) + b * h * slopes) * dx, jumps)

@@ -39,7 +39,6 @@ class Solid:
             points, triangles, faces = cut_open(*triangulate(layout), layout.cuts)
         self.comm = comm
         self.faces: CutFaces = comm.bcast(faces)
-        self.lips = self.faces
         element = basix.ufl.element("Lagrange", "triangle", 2, shape=(2,))
         self._mesh = domain = mesh.create_mesh(
             comm, triangles[:, _TO_BASIX], ufl.Mesh(element), points

@@ -39,7 +39,7 @@ def _unused_name(cache: Any, number: int) -> str:
     return cache._data_name_pattern.format(number=secrets.randbits(48) + number)
 
 
-caching.IndexDataCacheFile._data_name = _unused_name
+caching.IndexDataCacheFile._data_name = _unused_name  # type: ignore[method-assign]
 
 
 def compiling[**P, T](function: Callable[P, T]) -> Callable[P, T]:

@@ -22,10 +22,11 @@ from studies.storage.run_folder import RunFolder, unfinished, write_calibration
 
 
 def select_models(case: Case, models: str | Iterable[str] | None) -> list[str]:
-    """The models asked for, as a list or as `a,b`, in the study's order; by default all."""
-    known = list(catalogue.study(case.study).models)
+    """The models asked for, as a list or as `a,b`, in the study's order, or else its usual ones."""
+    study = catalogue.study(case.study)
     if models is None:
-        return known
+        return list(study.default_models)
+    known = list(study.models)
     names = models.split(",") if isinstance(models, str) else models
     wanted = [name.strip().lower().replace("_", "-") for name in names if name.strip()]
     choice = f"The {case.study} study has {', '.join(known)}."
@@ -42,7 +43,7 @@ def require_support(case: Case, models: Sequence[str]) -> None:
     study = catalogue.study(case.study)
     unable = study.skipped(case, study.models)
     if refused := [f"{name} cannot run: {unable[name]}." for name in models if name in unable]:
-        able = ",".join(name for name in study.models if name not in unable)
+        able = ",".join(name for name in study.default_models if name not in unable)
         choice = f"These can: --models {able}." if able else "No model can."
         raise InputError("\n".join([*refused, choice]))
 

@@ -59,12 +59,12 @@ def refusals(case: Case, models: Sequence[str], available: float, ranks: int) ->
 def require(case: Case, models: Sequence[str], available: float, ranks: int) -> None:
     """Raise an `InputError` unless all of `models` fit."""
     study = catalogue.study(case.study)
-    every_model = [name for name in study.models if not study.unsupported(case, name)]
-    too_large = refusals(case, every_model, available, ranks)
+    usual = [name for name in study.default_models if not study.unsupported(case, name)]
+    too_large = refusals(case, [*usual, *models], available, ranks)
     if refused := [
         f"{name} cannot run: {too_large[name]}." for name in models if name in too_large
     ]:
-        fitting = ",".join(name for name in every_model if name not in too_large)
+        fitting = ",".join(name for name in usual if name not in too_large)
         choice = f"These would fit: --models {fitting}." if fitting else "No model would fit."
         fewer = " So do fewer ranks on a node, since each repeats a part." if ranks > 1 else ""
         advice = f"{choice} A smaller specimen needs less.{fewer} More nodes bring more."

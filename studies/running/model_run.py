@@ -1,5 +1,6 @@
 """Take one model along its load path, storing each step and a checkpoint now and then."""
 
+import re
 import time
 import traceback
 from collections.abc import Callable
@@ -87,7 +88,7 @@ class ModelRun:
         else:  # a resumed model has been charged for its building already
             entry["seconds"] = working_time() - started
         on_root(self._comm, lambda: self._folder.require_room(entry["steps"]))
-        self._entry = entry | simulation.summary()
+        self._entry = entry | self._summary(simulation)
         on_root(self._comm, self._rewind)
         return simulation
 
@@ -106,14 +107,15 @@ class ModelRun:
         self._entry["seconds"] += working_time() - started
         index = self._entry["steps"]
         self._store(simulation, index, step)
-        dofs, known = int(step.row["dofs"]), len(self._entry["warnings"])
-        self._entry |= simulation.summary() | {
+        dofs, known = int(step.row["dofs"]), set(map(_kind, self._entry["warnings"]))
+        self._entry |= self._summary(simulation) | {
             "steps": index + 1,
             "dofs_initial": self._entry["dofs_initial"] if index else dofs,
             "dofs_max": max(self._entry["dofs_max"] or 0, dofs),
         }
-        for finding in self._entry["warnings"][known:]:
-            self._progress.say(f"{self._name}: warning at step {index}: {finding['what']}")
+        for finding in self._entry["warnings"]:
+            if _kind(finding) not in known:
+                self._progress.say(f"{self._name}: warning at step {index}: {finding['what']}")
         self._progress.reach(step.done)
         self._progress.update(f"{self._name}: step {index}, {step.load}, {dofs:,} DOFs")
         if simulation.finished:
@@ -124,6 +126,11 @@ class ModelRun:
         if self._comm.allreduce(due, op=MPI.LOR):
             self._checkpoint(simulation)
         poll(self._comm)
+
+    def _summary(self, simulation: Simulation) -> Document:
+        """The study's part of the entry. No warning advises a model that cannot run this case."""
+        summary, study = simulation.summary(), catalogue.study(self._case.study)
+        return summary | {"warnings": study.advisable(self._case, summary.get("warnings", []))}
 
     def _store(self, simulation: Simulation, index: int, step: Step) -> None:
         every = self._case.output.steps_between_frames(int(step.row["dofs"]))
@@ -168,3 +175,8 @@ class ModelRun:
     def _close(self) -> None:
         self._folder.close()
         self._record()
+
+
+def _kind(finding: Document) -> str:
+    """What a warning says, less the numbers in it, which may grow from step to step."""
+    return re.sub(r"[0-9.]+", "", finding["what"])

@@ -34,6 +34,8 @@ type Line = dict[str, Any]
 
 #: What a killed run may have added to a table: rows of numbers, or zeros after a power cut.
 ROWS_OF_NUMBERS = re.compile(rb"[-+.,0-9einfa\n\0]*")
+#: Drafts carry the random tag of their record, but for those of the record itself.
+_RECORD_TAG = "draft-of-scalebridge-files"
 
 
 class Contents(NamedTuple):
@@ -143,10 +145,12 @@ class Ledger:
     def remove_drafts(self) -> None:
         """Delete the half-written files that a kill left."""
         folders = {self.folder, *(path.parent for path in self.files)}
+        drafts = list(self.folder.glob(draft_pattern(_RECORD_TAG)))
         for folder in folders | {self.folder / name for name in self._folders}:
-            for draft in folder.glob(draft_pattern(self._tag)):
-                with writing(draft):
-                    draft.unlink(missing_ok=True)
+            drafts += folder.glob(draft_pattern(self._tag))
+        for draft in drafts:
+            with writing(draft):
+                draft.unlink(missing_ok=True)
 
     def add_runs(self, folders: Sequence[Path]) -> None:
         """Record where the cases of a sweep will be solved."""
@@ -219,7 +223,7 @@ class Ledger:
             self._store(self._unstored)
 
     def _store(self, lines: list[Line]) -> None:
-        with drafting(self._path, self._tag, durable=True) as draft:
+        with drafting(self._path, _RECORD_TAG, durable=True) as draft:
             draft.write_bytes(_encoded(lines).lstrip())
         self._unstored: list[Line] = []
 

@@ -70,7 +70,8 @@ def _adopt_cases(folder: Path, grid: Grid) -> None:
 
 def _obstacles_to_cases(ledger: Ledger, grid: Grid, models: Sequence[str]) -> list[Path]:
     """What is in the way of a new sweep's cases, and would outlast `--overwrite`."""
-    found, ours = [], set(ledger.runs)
+    found: list[Path] = []
+    ours = set(ledger.runs)
     for point in grid.points:
         run = case_folder(ledger.folder, point)
         if not run.is_dir():

@@ -183,7 +183,8 @@ def test_other_ranks_go_on_from_a_snapshot_alike(ranks):
 
 def stiffness_with_one_element_on_the_crack(comm):
     mesh, ductile = {"crack_element": 20, "max_element": 1}, {"softening_ratio": 1000}
-    model = start("fe-cz", 64, 12, comm=comm, continuum=mesh, material=ductile).model
+    tables = {"continuum": mesh, "material": ductile, "padding": {"load_width": 40}}
+    model = start("fe-cz", 96, 8, comm=comm, **tables).model
     return len(model.crack.unloaded.unknowns), model.stiffness()
 
 

@@ -128,6 +128,19 @@ CRYSTAL = {
 }
 
 
+def test_a_beam_goes_on_past_its_limit_of_steps_and_its_end():
+    def solve(out, **loading):
+        overrides = {"loading": loading, "output.every": 1000}
+        return studies.run(BEAM, models="fe-cz", overrides=overrides, out=out, resume=True)
+
+    assert "max_steps" in solve("out", max_steps=4, stop_fraction=0.8).failed["fe-cz"]
+    first = solve("out", stop_fraction=0.8)["fe-cz"].history["force"]
+    longer, whole = (solve(out, stop_fraction=0.5)["fe-cz"] for out in ("out", "whole"))
+    assert longer.history["force"][: len(first)].tolist() == first.tolist()
+    assert longer.history["force"][-1] < 0.5 * first.max() < first[-1]
+    assert longer.summary["dissipation"] == pytest.approx(whole.summary["dissipation"], rel=0.02)
+
+
 def test_a_pile_up_goes_on_past_its_event():
     shutil.unpack_archive(OLD_RUNS / "pileup.tar.xz", "old", filter="data")
     options = {"models": "qc-fix", "out": "old", "resume": True}

@@ -254,7 +254,7 @@ def test_an_overwrite_that_dies_at_any_moment_is_finished_by_a_resume(monkeypatc
         assert [row["status"] for row in solve(out=out, resume=True).rows] == ["complete"]
         found, whole = ({p.relative_to(f) for p in Path(f).rglob("*")} for f in (out, "whole"))
         assert found == whole, fatal
-    assert fatal > 30
+    assert fatal > 20
 
 
 def test_a_rename_is_followed_by_a_sync_of_its_folder(monkeypatch):

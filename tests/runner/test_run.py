@@ -32,7 +32,7 @@ def test_the_folder_holds_every_step(uninterrupted):
     assert exact.records["long"]["step"].tolist() == [2, 2, 3, 3, 4, 4, 5, 5]
     assert exact.profiles(1)["stretch"].tolist() == [0.5, 1.0]
     assert uninterrupted.calibration == {"compliance": 0.5, "law": [0, 1, 2]}
-    assert not (exact.folder / "checkpoint.npz").exists()
+    assert (exact.folder / "checkpoint.npz").exists()  # for a longer path
 
 
 def test_frames_are_written_first_last_at_landmarks_and_every_so_often():
