@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from studies.plotting import colour, new_figure, save
 from studies.results import Results
-from studies.study import Figure
+from studies.study import REFERENCE, REPEAT, Figure
 
 #: The models whose meshes change during a run.
 _ADAPTIVE = ("qc", "qc-zz")
@@ -28,7 +28,7 @@ def plot_meshes(
     shown = [
         (model, step, name + when)
         for name, model in results.models.items()
-        if name != "full" and model.frame_steps
+        if name not in (REFERENCE, REPEAT) and model.frame_steps
         for step, when in ([(0, ", first"), (-1, ", last")] if name in _ADAPTIVE else [(0, "")])
     ]
     if not shown:

@@ -48,6 +48,7 @@ _OTHER = _Look("#882255", (8, 2, 2, 2), "*", 0.9)
 # Models that share a look belong to different studies.
 _LOOKS = {
     "full": _FULL,
+    "full-repeat": _Look("#555555", (1, 1, 6, 1), "X", 0.3),
     "full-no-ddz": _Look("#8C8C8C", (9, 2), "p", 0.1),
     "qc": _ADAPTIVE_QC,
     "qc-fix": _FIXED_QC,

@@ -112,7 +112,7 @@ def _dofs(results: Results, folder: Path) -> Figure:
     every_site = 2 * (specimen.length + 1) * (specimen.height + 1) - 3
     figure, axes = new_figure()
     for name, model in results.models.items():
-        if name != "full-no-ddz":
+        if not name.startswith("full-"):  # those have the DOFs of full
             history = model.history
             along = history["dissipated"] / (history["dissipated"][-1] or 1)
             share = 100 * history["dofs"] / every_site
