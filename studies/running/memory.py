@@ -19,7 +19,8 @@ _MEMBERSHIP = Path("/proc/self/cgroup")
 #: What the libraries and compiled code take in every process. A study's estimate has it once.
 _LIBRARIES = 4e8
 #: The share of a model that each rank holds whole, by the first word of its name: the mesh of QC,
-#: the arrays on a continuum's interfaces, the small solves. benchmarks/memory_per_rank.py shows it.
+#: the arrays on a continuum's interfaces, the small solves. benchmarks/memory_per_rank.py measures
+#: it for the full models; the other two are estimates.
 _REPLICATED = {"full": 0.1, "qc": 0.3, "fe": 0.3}
 
 

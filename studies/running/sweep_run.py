@@ -68,7 +68,8 @@ def solve_sweep(
         problem = error
     finally:
         group.Free()
-    progress.update("waiting for the other ranks to finish their cases")
+    if groups > 1:
+        progress.update("waiting for the other ranks to finish their cases")
     wait_for_all(comm)
     for reported in filter(None, comm.allgather(problem)):
         raise reported

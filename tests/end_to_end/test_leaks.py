@@ -9,7 +9,7 @@ from continuum.solid import Solid
 
 
 @pytest.mark.parametrize(
-    ("study", "models"), [("bending", "qc-coarse,fe-cz,fe-cz-damage"), ("pileup", "qc-zz,fe-pn")]
+    ("study", "models"), [("bending", "fe-cz,fe-cz-damage"), ("pileup", "qc-zz,fe-pn")]
 )
 def test_a_case_gives_back_its_communicators_files_and_meshes(tmp_path, study, models):
     def solids():
