@@ -50,15 +50,21 @@ class Beam:
         loads = self.height * self.grid.columns + np.array(self.load_columns)
         return np.array([0, self.length, *loads])
 
-    def bonds_from(self, sites: Ints) -> Ints:
-        """The bonds whose first end is among `sites`, in their order."""
-        i, j = self.grid.indices(sites[:, None])
-        di, dj = DIRECTIONS.T
+    def has(self, bonds: Ints) -> Mask:
+        """Which of these ids, whose first ends are sites, name a bond of the beam."""
+        i, j = self.grid.indices(bonds >> 2)
+        di, dj = (steps[bonds & 3] for steps in DIRECTIONS.T)
         exists = Box(0, self.length, 0, self.height).holds(i + di, j + dj)
         for notch in self.notches:
             exists &= (i != notch.column) | (di == 0) | (2 * j + dj >= 2 * notch.depth)
-        bonds = (4 * sites[:, None] + np.arange(4))[exists]
-        return bonds[~self.in_hole(self.ends(bonds)).any(axis=0)] if self.holes else bonds
+        if self.holes:
+            exists[exists] = ~self.in_hole(self.ends(bonds[exists])).any(axis=0)
+        return exists
+
+    def bonds_from(self, sites: Ints) -> Ints:
+        """The bonds whose first end is among `sites`, in their order."""
+        bonds = (4 * sites[:, None] + np.arange(4)).ravel()
+        return bonds[self.has(bonds)]
 
     def bonds_at(self, sites: Ints) -> Ints:
         """The bonds with either end among `sites`, by increasing id."""
@@ -75,6 +81,10 @@ class Beam:
         """The first and the second site of each bond, (2, bonds)."""
         first = bonds >> 2
         return np.stack([first, first + self.grid.number(*DIRECTIONS.T)[bonds & 3]])
+
+    def in_line(self, bonds: Ints) -> Ints:
+        """The id before each along its line, its own and the one after it, (3, bonds)."""
+        return bonds + np.outer([-4, 0, 4], self.grid.number(*DIRECTIONS.T)[bonds & 3])
 
     def vectors(self, bonds: Ints) -> Floats:
         """From the first end to the second, (bonds, 2)."""

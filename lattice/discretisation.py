@@ -10,7 +10,7 @@ from lattice.beam import Beam
 from lattice.history import History
 from lattice.law import BondLaw
 from lattice.network import Bonds, Network
-from solvers.arrays import Floats, Ints
+from solvers.arrays import Ints
 from solvers.parallel import assign, share
 from solvers.runtime import Comm
 
@@ -24,8 +24,8 @@ class Discretisation(Protocol):
     def interpolation(self, sites: Ints) -> sparse.csr_array:
         """The rows of Phi for these sites. Each of the beam's anchors has a node to itself."""
 
-    def sample(self, comm: Comm) -> tuple[Ints, Floats]:
-        """This rank's bonds, by increasing id, and how many bonds each stands for."""
+    def sample(self, comm: Comm) -> Bonds:
+        """This rank's bonds."""
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,13 @@ class FullLattice:
         entries = np.ones(len(sites)), sites, np.arange(len(sites) + 1)
         return sparse.csr_array(entries, shape=(len(sites), self.beam.site_count))
 
-    def sample(self, comm: Comm) -> tuple[Ints, Floats]:
+    def sample(self, comm: Comm) -> Bonds:
         mine = share(self.beam.site_count, comm)
-        bonds = self.beam.bonds_from(np.arange(mine.start, mine.stop))
-        return bonds, np.ones(len(bonds))
+        beam = self.beam
+        ids = beam.bonds_from(np.arange(mine.start, mine.stop))
+        first, second = map(self.interpolation, beam.ends(ids))
+        stiffness, strength = beam.material(ids)
+        return Bonds(ids, beam.vectors(ids), stiffness, strength, second - first, np.ones(len(ids)))
 
 
 def build_network(
@@ -49,14 +52,10 @@ def build_network(
 ) -> Network:
     """The energy of a discretised beam, with its supports and its load. Collective."""
     beam, interpolation = discretisation.beam, discretisation.interpolation
-    ids, counts = discretisation.sample(comm)
-    first, second = beam.ends(ids)
-    stiffness, strength = beam.material(ids)
-    stencil = interpolation(second) - interpolation(first)
-    bonds = Bonds(ids, beam.vectors(ids), counts * stiffness, strength, stencil)
+    bonds = discretisation.sample(comm)
     pin, roller, *loaded = interpolation(beam.anchors).indices.astype(np.int64)
     network = Network(bonds, law, history, np.array([2 * pin, 2 * pin + 1, 2 * roller + 1]), comm)
-    load = np.zeros((stencil.shape[1], 2))
+    load = np.zeros((bonds.stencil.shape[1], 2))
     load[loaded, 1] = -1 / len(loaded)
     assign(network.load, load.ravel())
     return network

@@ -1,6 +1,6 @@
 """The energy of a network of damaging bonds, as the path follower sees it."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,8 +19,7 @@ from solvers.softening import Trial
 CHANGE = 0.05
 
 
-@dataclass(frozen=True)
-class Bonds:
+class Bonds(NamedTuple):
     """One rank's bonds."""
 
     #: Names that do not depend on the mesh or on the ranks, increasing with the rank.
@@ -33,6 +32,8 @@ class Bonds:
     strength: Floats
     #: Maps the unknowns of the nodes to the second end's displacement less the first's.
     stencil: sparse.csr_array
+    #: 1 - omega, unless a history says otherwise. Under 1 if it stands for damaged bonds.
+    secant: Floats
 
 
 class Network:
@@ -71,7 +72,7 @@ class Network:
         damaged, kappa = history.among(self.bonds.ids)
         self._threshold = self.law.limit_strain * self.bonds.strength
         self._threshold[damaged] = kappa * self.bonds.strength[damaged]
-        self._secant = np.ones(len(self.strain))
+        self._secant = self.bonds.secant.copy()
         self._secant[damaged] = self.law.secant(kappa)
         self._usage = np.zeros(len(self.strain))
         self._growth = Growth(1.0, np.empty(0, np.int64), np.empty(0))

@@ -37,6 +37,7 @@ class BondPatch:
             weights=self._everywhere(bonds.weights[chosen]),
             strength=self._everywhere(bonds.strength[chosen]),
             stencil=sparse.vstack(network.comm.allgather(self._rows @ self._selection), "csr"),
+            secant=self._everywhere(bonds.secant[chosen]),
         )
         unknowns = (2 * nodes[:, None] + np.arange(2)).ravel()
         first, last = network.load.getOwnershipRange()

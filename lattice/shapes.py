@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Ints, Mask
+from solvers.arrays import Ints, Mask, distinct
 from solvers.grid import Grid
 
 
@@ -60,6 +60,14 @@ class Disc(NamedTuple):
     def rim(self, grid: Grid) -> Ints:
         """The sites, inside and out, that may have a neighbour across the rim."""
         return self.sites(grid, -1.42, 1.42)
+
+
+def widened(grid: Grid, sites: Ints, reach: int) -> Ints:
+    """The sorted sites within `reach` columns and rows of any of these."""
+    steps = np.arange(-reach, reach + 1)
+    i, j = grid.indices(sites[:, None])
+    i, j = grid.indices(distinct(grid.number((i + steps).clip(0, grid.columns - 1), j))[:, None])
+    return distinct(grid.number(i, (j + steps).clip(0, grid.rows - 1)))
 
 
 def paint(discs: Sequence[Disc], grid: Grid) -> Ints:

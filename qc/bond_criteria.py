@@ -1,130 +1,182 @@
-"""Where the mesh of a damage lattice is refined and coarsened, by the energy of its bonds.
+"""Where the mesh of a damage lattice is refined and coarsened.
 
-With e = (1 - omega) phi(r) / phi(r at the limit strain), Mikeš, Bormann, Rokoš and Peerlings
-(2021) refine where a stretched bond has e >= theta_r and coarsen where all have e <= theta_c.
+Mikeš, Bormann, Rokoš and Peerlings (2021) refine where a stretched bond has an energy of theta_r
+or more, and coarsen where all have theta_c or less. `qc.bond_loads` defines the measures.
+
+Quadratic elements need not be small where bonds are merely compressed, or damaged and unloading.
+So order 2 coarsens by the usage instead.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from lattice.crack import Crack
 from lattice.history import History
-from lattice.law import BondLaw
+from lattice.shapes import widened
+from qc.bond_loads import BondLoads
 from qc.extended import ExtendedQC
-from qc.mesh import expand
-from qc.mirror import MirrorTree
+from qc.first_mesh import SMALLEST_QUADRATIC
+from qc.mirror import MirrorTree, unit_cell
 from solvers.arrays import Floats, Ints, Mask, distinct
 
 # A new mesh costs as much as a few steps, so each one is made to last:
-#: bonds that have reached this share of theta_r are refined along with those that must be,
-LOOK_AHEAD = 0.8
-#: their surroundings too, as far as that adds no more than this share to the nodes,
-MARGIN = 0.1
+#: the strains are extrapolated by this many steps,
+STEPS_AHEAD = 3
+#: bonds that reach this share of theta_r are refined along with those that must be,
+LOOK_AHEAD = 0.9
+#: the next most strained ones too, as far as that adds no more than this share to the nodes,
+MARGIN = 0.15
 #: and coarsening waits until it would remove this share of the nodes that refinement added.
 WORTH_COARSENING = 0.3
-#: Larger triangles are only halved: their strain says too little of where in them it is high.
+#: Larger linear triangles are only halved: they do not tell where in them the strain is high.
 LARGEST_AREA = 32
-#: Linear triangles are too stiff in bending, which raises the peak force by 1% to 5%. So an element
-#: whose bonds have e = theta_r, even in compression, shrinks to this share of the height, and
-#: others in inverse proportion to their strain.
+#: Linear triangles are too stiff in bending, which raises the peak force by 1% to 5%. So for
+#: order 1, an element whose bonds have an energy of theta_r, even in compression, shrinks to this
+#: share of the height, and others in inverse proportion to their strain.
 GRADED_ELEMENT = 1 / 32
+#: For order 2, elements with damaged bonds are at most this share of the height.
+DAMAGED_ELEMENT = 1 / 8
+#: So many spacings stay resolved around busy bonds, for the boundary layer of smeared damage.
+LAYER = 3
+
+#: The shares of theta_r down to which a margin may reach. They are few, so that round-off hardly
+#: ever tells a site from its mirror image.
+_LEVELS = LOOK_AHEAD * 0.97 ** np.arange(60)
 
 
 @dataclass(frozen=True)
 class BondCriteria:
     """Proposes the next mesh from the strains of the sampled bonds."""
 
-    law: BondLaw
     refine_threshold: float
     coarsen_threshold: float
+    #: No mesh is coarser than this.
+    first: MirrorTree
 
     def adapt(
-        self, qc: ExtendedQC, strain: Floats, history: History, *, coarsen: bool
+        self, qc: ExtendedQC, before: Floats, strain: Floats, history: History, *, coarsen: bool
     ) -> ExtendedQC | None:
-        """A better mesh, or None if this one will do.
+        """A better mesh for a step from the strains `before`, or None if this one will do.
 
-        On a mesh that will do, only bonds that stand for themselves alone can damage.
+        On a mesh that will do, no bond is near damaging unless it is resolved or of the crack.
         """
-        limit = self.law.limit_strain
-        breakable = np.isfinite(qc.strength)
-        strain = strain / np.where(breakable, qc.strength, 1)
-        kappa, secant = history.of(qc.bonds, limit), np.ones(len(strain))
-        weakened = np.flatnonzero((kappa > limit) & (strain > 0))
-        secant[weakened] = self.law.secant(kappa[weakened])
-        energy = secant * (strain / limit) ** 2
-        # A weak bond damages further at a low energy, which only a bond of the crack may do
-        # between interpolated sites.
-        usage = np.where(qc.severed, 0, (strain / kappa) ** 2)
-        exposed = (strain > 0) & ~qc.resolved & breakable
-        urgency = np.where(exposed, np.maximum(energy, usage), 0) / self.refine_threshold
-        must_refine = urgency.max() >= 1
+        now = BondLoads(qc, strain, history)
+        must_refine = now.highest >= self.refine_threshold
         if not (must_refine or coarsen):
             return None
-
-        crack = Crack.trace(qc.beam, self.law, history).straightened()
-        tree, level = qc.tree, energy / self.refine_threshold
-        if coarsen:
-            busy = energy > self.coarsen_threshold
-            # Smeared over an element, an open side crack would load the bonds around it.
-            gaping = np.flatnonzero((strain > limit) & ~busy)
-            busy[gaping] = ~crack.severs(qc.ends[:, gaping])
-            tree = _coarsened(qc, busy, level)
+        soon = BondLoads(qc, strain + STEPS_AHEAD * (strain - before), history)
+        tree = self._coarsened(now, soon, history) if coarsen else qc.tree
         if must_refine:
-            tree = _refined(qc, tree, distinct(qc.ends[:, urgency >= LOOK_AHEAD]))
-            tree = _graded(qc, tree, ~qc.resolved, level)
-        return None if tree is qc.tree else ExtendedQC(qc.beam, tree, crack)
+            tree = self._refined(now, soon, tree)
+            if qc.method.order == 1:
+                tree = self._graded(now, tree, ~qc.resolved)
+        if tree is qc.tree:
+            return None
+        return ExtendedQC(qc.method, tree, _crack(qc, history), history)
+
+    def _coarsened(self, now: BondLoads, soon: BondLoads, history: History) -> MirrorTree:
+        """The coarsest tree in which the busy bonds keep their cells, if that saves enough."""
+        qc, threshold, linear = now.qc, self.coarsen_threshold, now.qc.method.order == 1
+        nodes = len(qc.mesh.nodes)
+        most = nodes - WORTH_COARSENING * max(nodes - self._fewest_nodes, nodes / 10)
+        busy = (now.energy() if linear else np.maximum(now.usage(), soon.usage())) > threshold
+        # Smeared over an element, an open side crack would load the bonds around it.
+        gaping = now.gaping()
+        of_crack = _crack(qc, history).severs(qc.ends[:, gaping])
+        busy[gaping] = ~of_crack | (now.energy(gaping) > threshold)
+        if np.count_nonzero(busy & qc.resolved) / 4 > most:
+            return qc.tree
+        busy[now.out_of_series()] = True
+        sites = distinct(qc.ends[:, busy & qc.resolved])
+        resolved = sites if linear else widened(qc.beam.grid, sites, LAYER)
+        if len(resolved) > most:
+            return qc.tree
+
+        level = now.at_corners**2 if linear else np.maximum(now.of_groups, soon.of_groups)
+        simplices = distinct(qc.rule.simplices[level.max(axis=1) > threshold])
+        smeared = now.smeared[0][np.maximum(now.smeared[1], soon.smeared[1]) > threshold]
+        bonds = np.append(qc.bonds[busy & ~qc.resolved], smeared)
+        sites = np.append(unit_cell(qc.mesh, simplices), qc.beam.ends(bonds))
+        tree = self.first.refined(resolved).refined(sites, qc.tree.cell_size(sites))
+        if linear:
+            tree = self._graded(now, tree, ~busy)
+        else:
+            size = max(int(DAMAGED_ELEMENT * qc.beam.height), SMALLEST_QUADRATIC)
+            tree = tree.refined(distinct(qc.beam.ends(history.ids)), size)
+        return tree if len(tree.repatoms()) <= most else qc.tree
+
+    @cached_property
+    def _fewest_nodes(self) -> int:
+        return len(self.first.repatoms())
+
+    def _graded(self, loads: BondLoads, tree: MirrorTree, bonds: Mask) -> MirrorTree:
+        """Make the elements, and those at some `bonds`, the smaller the higher their energy.
+
+        Also resolve the padding, which the first mesh of release 0.1.0 did not.
+        """
+        qc, beam, chosen = loads.qc, loads.qc.beam, np.flatnonzero(bonds)
+        sites = np.concatenate([*qc.ends[:, chosen], *unit_cell(qc.mesh, qc.rule.simplices).T])
+        energies = 2 * [loads.energy(chosen)] + 4 * [(loads.at_corners**2).max(axis=1)]
+        level = np.concatenate(energies) / self.refine_threshold
+        high = level > (4 * GRADED_ELEMENT) ** 2
+        sizes = GRADED_ELEMENT * beam.height / np.sqrt(np.minimum(level[high], 1))
+        sizes = np.maximum(sizes, min(2, beam.height / 16)).astype(np.int64).clip(1)
+        padding = np.concatenate([box.sites(beam.grid) for box in beam.padding])
+        return tree.refined(sites[high], sizes).refined(padding)
+
+    def _refined(self, now: BondLoads, soon: BondLoads, tree: MirrorTree) -> MirrorTree:
+        """Resolve the most strained sites, and halve the elements that are too large for that."""
+        qc, mesh = now.qc, now.qc.mesh
+        corners = np.zeros(mesh.simplices.shape)
+        np.maximum.at(corners, qc.rule.simplices, self._priority(now.of_groups, soon.of_groups))
+        highest, budget = corners.max(axis=1), MARGIN * len(mesh.nodes)
+        largest = np.where(qc.space.plain.curved, max(budget, LARGEST_AREA), LARGEST_AREA)
+        large = mesh.volumes > largest
+
+        # Only as many elements are taken apart into their sites as the margin could use.
+        near = np.flatnonzero(~large & (highest >= _least(highest, mesh.volumes, 4 * budget)))
+        sites, holders = mesh.spans(near, edges=True).sites(mesh.grid)
+        shape = mesh.barycentric(mesh.grid.coordinates(sites), holders)
+        level = np.vecdot(shape, np.sqrt(corners[holders])) ** 2
+        ends, exposed = (
+            qc.beam.ends(now.exposed[0]),
+            self._priority(now.exposed[1], soon.exposed[1]),
+        )
+        sites, level = np.concatenate([sites, *ends]), np.concatenate([level, exposed, exposed])
+        sites = _most_strained(sites, level * ~np.isin(sites, mesh.nodes), budget)
+        fringe = ends[:, (exposed >= LOOK_AHEAD) & np.isin(ends, mesh.nodes).all(axis=0)]
+        sites = np.append(sites, widened(mesh.grid, fringe.ravel(), 2 * LAYER))
+
+        # A corner may be urgent although no site near it is.
+        halve = large & (highest >= LOOK_AHEAD)
+        halve[qc.rule.simplices[now.of_groups.max(axis=1) >= self.refine_threshold]] = True
+        halved = unit_cell(mesh, halve).ravel()
+        sizes = np.maximum(qc.tree.cell_size(halved) - 1, 1)
+        return tree.refined(np.append(sites, halved), np.append(np.ones_like(sites), sizes))
+
+    def _priority(self, now: Floats, soon: Floats) -> Floats:
+        """The usage as it will soon be, over theta_r; 0 where it falls and is not urgent."""
+        needed = (soon >= now) | (now >= LOOK_AHEAD * self.refine_threshold)
+        return needed * np.maximum(now, soon) / self.refine_threshold
 
 
-def _coarsened(qc: ExtendedQC, busy: Mask, level: Floats) -> MirrorTree:
-    """The coarsest tree in which the `busy` bonds keep their cells, if that saves enough."""
-    nodes, (columns, rows) = len(qc.mesh.nodes), qc.tree.lines[0]
-    most = nodes - WORTH_COARSENING * max(nodes - len(columns) * len(rows), nodes / 10)
-    sites = distinct(qc.ends[:, busy])
-    if np.count_nonzero(np.isin(sites, qc.mesh.nodes)) > most:
-        return qc.tree
-    tree = replace(qc.tree, split=qc.tree.split[:0]).refined(sites, qc.tree.cell_size(sites))
-    if len(tree.repatoms()) <= most:
-        tree = _graded(qc, tree, ~busy, level)
-    return tree if len(tree.repatoms()) <= most else qc.tree
+def _crack(qc: ExtendedQC, history: History) -> Crack:
+    return Crack.trace(qc.beam, qc.method.law, history).straightened()
 
 
-def _graded(qc: ExtendedQC, tree: MirrorTree, bonds: Mask, level: Floats) -> MirrorTree:
-    """Make the elements at some `bonds` the smaller, the higher their `level`, e / theta_r.
-
-    Also resolve the padding: an element that holds any of it is nearly rigid.
-    """
-    beam = qc.beam
-    chosen = np.flatnonzero(bonds & (level > (4 * GRADED_ELEMENT) ** 2))
-    sizes = GRADED_ELEMENT * beam.height / np.sqrt(np.minimum(level[chosen], 1))
-    sizes = np.maximum(sizes, min(2, beam.height / 16)).astype(np.int64).clip(1)
-    padding = np.concatenate([box.sites(beam.grid) for box in beam.padding])
-    sites = np.concatenate([*qc.ends[:, chosen], padding])
-    return tree.refined(sites, np.concatenate([sizes, sizes, np.ones_like(padding)]))
+def _most_strained(sites: Ints, levels: Floats, budget: float) -> Ints:
+    """The sites, which may be listed with several levels, that are urgent or within the budget."""
+    notable = levels >= _LEVELS[-1]
+    sites, index = np.unique(sites[notable], return_inverse=True)
+    highest = np.zeros(len(sites))
+    np.maximum.at(highest, index, levels[notable])
+    return sites[highest >= _least(highest, np.ones(len(sites)), budget)]
 
 
-def _refined(qc: ExtendedQC, tree: MirrorTree, sites: Ints) -> MirrorTree:
-    """Resolve the small triangles that hold `sites`, with a margin, and halve the large ones."""
-    mesh = qc.mesh
-    sites = np.setdiff1d(sites, mesh.nodes)
-    triangles = mesh.locate(sites)
-    large = mesh.volumes[triangles] > LARGEST_AREA
-    tree = tree.refined(sites[large], qc.tree.cell_size(sites[large]) - 1)
-    within = mesh.spans(np.unique(triangles[~large]), edges=True).sites(mesh.grid)[0]
-    return tree.refined(_with_margin(qc, np.setdiff1d(within, mesh.nodes)))
-
-
-def _with_margin(qc: ExtendedQC, sites: Ints) -> Ints:
-    """`sites` and those around them, out to the largest power of two that `MARGIN` allows."""
-    grid, reach = qc.mesh.grid, 1
-    while len(sites) and reach <= qc.beam.height / 8:
-        i, j = grid.indices(sites)
-        # Each pass widens the last by its own reach, first along the rows and then across them.
-        owner, i = expand((i - reach).clip(0), (i + reach).clip(None, grid.columns - 1))
-        i, j = grid.indices(np.unique(grid.number(i, j[owner])))
-        owner, j = expand((j - reach).clip(0), (j + reach).clip(None, grid.rows - 1))
-        wider = np.setdiff1d(grid.number(i[owner], j), qc.mesh.nodes)
-        if len(wider) > MARGIN * len(qc.mesh.nodes):
-            break
-        sites, reach = wider, 2 * reach
-    return sites
+def _least(levels: Floats, costs: Floats, budget: float) -> float:
+    """The lowest of `_LEVELS` from which on the `costs` are within the budget, or the first."""
+    rungs = np.searchsorted(-_LEVELS, -levels)
+    spent = np.cumsum(np.bincount(rungs, costs, len(_LEVELS)))[: len(_LEVELS)]
+    return float(_LEVELS[max(np.count_nonzero(spent <= budget) - 1, 0)])

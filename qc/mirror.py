@@ -1,7 +1,7 @@
-"""Trees, meshes and sums that treat the two halves of a square lattice alike.
+"""Trees and meshes that treat the two halves of a square lattice alike.
 
-Which way the checkerboard of a damage zone falls is decided by the slightest bias, and it moves
-the peak force by about 2%. So a discretisation of a symmetric beam must not lean to one side.
+Which way the checkerboard of a damage zone falls, and where the crack starts, is decided by the
+slightest bias. So a discretisation of a symmetric beam must not lean to one side.
 """
 
 from typing import Self
@@ -9,9 +9,7 @@ from typing import Self
 import numpy as np
 from scipy.spatial import Delaunay
 
-from qc.interpolation import Space
 from qc.mesh import Mesh
-from qc.summation import Sampling, summation_rule
 from qc.tree import Tree
 from solvers.arrays import Ints, Mask
 from solvers.grid import Grid
@@ -56,16 +54,11 @@ def mirror_mesh(grid: Grid, nodes: Ints) -> Mesh:
     return Mesh(grid, nodes, np.searchsorted(nodes, np.concatenate([left, right])))
 
 
-def mirror_rule(mesh: Mesh, reach: float, exact: Mask) -> Sampling:
-    """The mean of the central rule and of its mirror image."""
-    grid = mesh.grid
-    images = mirrored(grid, mesh.nodes)
-    nodes = np.sort(images)
-    image = Mesh(grid, nodes, np.searchsorted(nodes, images)[mesh.simplices[:, ::-1]])
-    first, second = (summation_rule(Space(m, 1), reach, exact=exact) for m in (mesh, image))
-    both = np.concatenate([first.sites, mirrored(grid, second.sites)])
-    sites, index = np.unique(both, return_inverse=True)
-    return Sampling(sites, np.bincount(index, np.concatenate([first.weights, second.weights]) / 2))
+def unit_cell(mesh: Mesh, simplices: Ints | Mask) -> Ints:
+    """The four sites (simplices, 4) around the centroid of each of some simplices."""
+    grid, centroids = mesh.grid, mesh.corners[simplices].mean(axis=1)
+    (left, below), (right, above) = (f(centroids).astype(np.int64).T for f in (np.floor, np.ceil))
+    return np.column_stack([grid.number(i, j) for j in (below, above) for i in (left, right)])
 
 
 def _right_half(grid: Grid, nodes: Ints) -> Ints:

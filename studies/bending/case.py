@@ -1,6 +1,7 @@
 """The keys of a bending case. Lengths are in lattice spacings l0, forces in EA."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -131,14 +132,28 @@ class Loading(Section):
 class Quasicontinuum(Section):
     """The meshes of qc-coarse and qc-fine."""
 
+    order: Literal[1, 2] = 2
+    """Of the interpolation in large elements: 2 is quadratic, and 1 is linear as in the paper."""
     coarse_element: float = Field(0.25, gt=0, le=1)
     """The largest element of qc-coarse, as a share of the height."""
     fine_element: float = Field(0.0625, gt=0, le=1)
     """The largest element of qc-fine, as a share of the height."""
-    refine_threshold: float = Field(0.8, gt=0, lt=1)
-    """theta_r: refine where a stretched bond stores this share of its energy at the limit."""
-    coarsen_threshold: float = Field(0.2, ge=0, lt=1)
-    """theta_c: coarsen where every bond stores less than this share. 0 never coarsens."""
+    refine_threshold: float = Field(0.9, gt=0, lt=1)
+    """theta_r: refine where a stretched bond stores this share of its energy at the limit.
+    For order 1 the default is 0.8."""
+    coarsen_threshold: float = Field(0.72, ge=0, lt=1)
+    """theta_c: coarsen where every bond stores less than this share. 0 never coarsens.
+    The default is 0.8 theta_r, and for order 1 it is 0.2."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _thresholds_suit_the_order(cls, keys: Any, validate: Callable[[Any], Self]) -> Self:
+        given = validate(keys)
+        if not isinstance(keys, dict):
+            return given
+        if given.order == 1:
+            return validate({"refine_threshold": 0.8, "coarsen_threshold": 0.2} | keys)
+        return validate({"coarsen_threshold": round(0.8 * given.refine_threshold, 12)} | keys)
 
 
 class Continuum(Section):

@@ -8,8 +8,10 @@ from lattice.beam import Beam
 from lattice.crack import Crack
 from lattice.history import History
 from qc.bond_criteria import BondCriteria
-from qc.extended import ExtendedQC
-from solvers.arrays import State
+from qc.bond_loads import BondLoads
+from qc.extended import ExtendedQC, Method
+from qc.first_mesh import first_tree, refined_where_worst, stiffness_errors
+from solvers.arrays import Floats, State
 from solvers.parallel import concatenate, share, whole
 from solvers.runtime import Comm, Vec
 from studies.bending.case import BendingCase
@@ -17,11 +19,12 @@ from studies.bending.lattice_model import LatticeModel
 from studies.bending.model import work
 from studies.study import Fields, Finding
 
-#: The path on a new mesh is picked up at this share of the step. At none of it, a single bond
-#: with nothing left to dissipate would set the force.
-PICK_UP = 0.02
 #: A larger error of the stiffness is a finding.
 TOO_STIFF = 0.1
+#: After a coarsening, the next one waits until the force has fallen to this share.
+COARSEN_AGAIN = 0.7
+#: The first mesh of order 2 is refined until that error is estimated to be under this.
+STIFFNESS_TOLERANCE = 0.002
 
 
 class QCModel(LatticeModel):
@@ -36,15 +39,18 @@ class QCModel(LatticeModel):
         self, case: BendingCase, beam: Beam, element_size: float, better: str, comm: Comm
     ) -> None:
         """`better` names the model to recommend if the mesh proves too coarse."""
-        law = case.material.law
-        crack = Crack.trace(beam, law, History()).straightened()
-        super().__init__(case, ExtendedQC.coarsest(beam, element_size, crack), comm)
-        self._criteria = BondCriteria(law, case.qc.refine_threshold, case.qc.coarsen_threshold)
+        method = Method(beam, case.material.law, case.qc.order)
+        crack = Crack.trace(beam, method.law, History()).straightened()
+        tree = first_tree(method, element_size)
+        super().__init__(case, ExtendedQC(method, tree, crack, History()), comm)
+        self._criteria = BondCriteria(case.qc.refine_threshold, case.qc.coarsen_threshold, tree)
         #: The committed state as it was measured, before any change of mesh.
         self._accepted = self.committed.response
         self._element_size, self._better = element_size, better
         #: By how much the first mesh is estimated to be too stiff.
         self._locking = 0.0
+        #: The force at which the mesh was last coarsened.
+        self._coarsened_at = np.inf
 
     @property
     def findings(self) -> list[Finding]:
@@ -56,30 +62,52 @@ class QCModel(LatticeModel):
         return [Finding(what, where, "the first load", self._better)]
 
     def stiffness(self) -> float:
-        """Also estimates its error, which is of second order, from elements of half the size."""
-        stiffness, size = super().stiffness(), self._element_size
-        if size > 1:
-            half = max(size / 2, 1.0)
-            finer = ExtendedQC.coarsest(self.beam, half, self.discretisation.crack)
-            gain = stiffness - LatticeModel(self._case, finer, self._comm).stiffness()
-            error = gain * (size**2 - 1) / (size**2 - half**2)
-            self._locking = error / max(stiffness - error, error / 10)
-        return stiffness
+        """Order 2 refines its mesh until that is accurate. Order 1 is checked against order 2."""
+        qc = self.discretisation
+        if qc.method.order == 1:
+            settings = self._case.qc.model_copy(update={"order": 2})
+            case = self._case.model_copy(update={"qc": settings})
+            quadratic = QCModel(case, self.beam, self._element_size, self._better, self._comm)
+            self._locking = super().stiffness() / quadratic.stiffness() - 1
+            quadratic._release()
+            return super().stiffness()
+        while True:
+            errors = stiffness_errors(qc, whole(self._compliance()).reshape(-1, 2))
+            self._locking = float(errors.sum())
+            if self._locking <= STIFFNESS_TOLERANCE:
+                break
+            qc = ExtendedQC(qc.method, refined_where_worst(qc, errors), qc.crack, History())
+            self._transfer(qc)
+        self._criteria = replace(self._criteria, first=qc.tree)
+        return super().stiffness()
 
     def load_to_damage(self) -> float:
+        """Sampling bonds cannot damage, so the mesh is first adapted to a linear estimate."""
+        while True:
+            unknowns = self._compliance()
+            unknowns.scale(1e-6 / unknowns.dot(self.network.load))
+            strain = self._strain(unknowns)
+            loads = BondLoads(self.discretisation, strain, History())
+            strain /= np.sqrt(max(loads.highest, loads.usage().max(initial=0)))
+            if not (better := self._better_mesh(strain)):
+                break
+            self._transfer(better)
         increment = super().load_to_damage()
-        while better := self._better_mesh(coarsen=False):
+        while better := self._better_mesh(self._strain(self.trial.unknowns)):
             self._transfer(better)
             increment = super().load_to_damage()
         return increment
 
     def attempt(self, increment: float) -> None:
-        self.network.stretch(self.guess(increment)[0])
-        if better := self._better_mesh(coarsen=self.committed.rise < 0):
-            self._remesh(better, increment)
+        force = self.committed.response.force
+        coarsen = self.committed.rise < 0 and force < COARSEN_AGAIN * self._coarsened_at
+        if better := self._better_step(self.guess(increment)[0], coarsen=coarsen):
+            if len(better.mesh.nodes) < len(self.discretisation.mesh.nodes):
+                self._coarsened_at = force
+            self._remesh(better)
         super().attempt(increment)
-        while better := self._better_mesh(coarsen=False):
-            self._remesh(better, increment)
+        while better := self._better_step(self.trial.unknowns):
+            self._remesh(better)
             super().attempt(increment)
 
         # The loop sees one step from the old mesh's state. What that has in its energy balance
@@ -113,27 +141,49 @@ class QCModel(LatticeModel):
         qc = self.discretisation
         return super().snapshot() | {
             "split_cells": qc.tree.split.copy(),
+            "first_split_cells": self._criteria.first.split.copy(),
+            "summed_by_sites": np.array(qc.method.by_sites),
             "crack_path": qc.crack.path.copy(),
             "locking": np.array(self._locking),
+            "coarsened_at": np.array(self._coarsened_at),
             "crack_tip": np.array(qc.crack.tip),
         }
 
     def restore(self, state: State) -> None:
         tree = replace(self.discretisation.tree, split=state["split_cells"])
         crack = Crack(self.beam.grid, state["crack_path"], int(state["crack_tip"]))
-        self._replace_mesh(ExtendedQC(self.beam, tree, crack))
+        # Release 0.1.0 summed by sites, and began with no cell split.
+        by_sites = bool(state.get("summed_by_sites", True))
+        first = replace(tree, split=state.get("first_split_cells", tree.split[:0]))
+        self._criteria = replace(self._criteria, first=first)
+        method = replace(self.discretisation.method, by_sites=by_sites)
+        history = History(state["damaged"], state["kappa"])
+        self._replace_mesh(ExtendedQC(method, tree, crack, history))
         super().restore(state)
         self._locking = float(state["locking"])
+        self._coarsened_at = float(state.get("coarsened_at", np.inf))
         self._accepted = self.committed.response
 
-    def _better_mesh(self, *, coarsen: bool) -> ExtendedQC | None:
-        strain = concatenate(self.network.strain, self._comm)
-        history = self.committed.history
-        return self._criteria.adapt(self.discretisation, strain, history, coarsen=coarsen)
+    def _strain(self, unknowns: Vec) -> Floats:
+        """That of the sampled bonds of all ranks."""
+        self.network.stretch(unknowns)
+        return concatenate(self.network.strain, self._comm)
 
-    def _replace_mesh(self, qc: ExtendedQC) -> None:
+    def _better_mesh(self, strain: Floats) -> ExtendedQC | None:
+        return self._criteria.adapt(self.discretisation, strain, strain, History(), coarsen=False)
+
+    def _better_step(self, end: Vec, *, coarsen: bool = False) -> ExtendedQC | None:
+        start = self.committed
+        before, after = self._strain(start.unknowns), self._strain(end)
+        qc = self.discretisation
+        return self._criteria.adapt(qc, before, after, start.history, coarsen=coarsen)
+
+    def _release(self) -> None:
         self.control.destroy()
         self.network.destroy()
+
+    def _replace_mesh(self, qc: ExtendedQC) -> None:
+        self._release()
         self._discretise(qc)
 
     def _transfer(self, qc: ExtendedQC) -> None:
@@ -141,20 +191,20 @@ class QCModel(LatticeModel):
         old, state = self.discretisation, self.committed
         self._replace_mesh(qc)
 
-        def carried(vector: Vec) -> Vec:
-            nodal = whole(vector).reshape(-1, 2)
-            return self._vector(qc.space.fit(lambda sites: old.interpolation(sites) @ nodal))
-
+        both = np.hstack(
+            [whole(vector).reshape(-1, 2) for vector in (state.unknowns, state.motion)]
+        )
+        unknowns, motion = np.hsplit(qc.space.fit(lambda sites: old.interpolation(sites) @ both), 2)
         self.committed = replace(
-            state, unknowns=carried(state.unknowns), motion=carried(state.motion)
+            state, unknowns=self._vector(unknowns), motion=self._vector(motion)
         )
 
-    def _remesh(self, qc: ExtendedQC, increment: float) -> None:
-        """Find where the path goes on from the committed damage on another mesh."""
+    def _remesh(self, qc: ExtendedQC) -> None:
+        """Find where the last step ends on another mesh. Its damage stays as it was."""
         self._transfer(qc)
         state = self.committed
         self._precondition(state)
         guess = state.unknowns.copy(), state.response.force
-        onset = self._settle(*guess, state.history, PICK_UP * increment, certify=False)
+        onset = self._settle(*guess, state.origin, state.increment, certify=False, rough=True)
         self.committed = replace(state, unknowns=onset.unknowns, response=onset.response)
         self._factored = self.committed

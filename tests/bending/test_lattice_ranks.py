@@ -33,9 +33,9 @@ def go_on(comm, folder):
             "bonds": comm.allgather(len(network.bonds.ids)),
             "rows": comm.allgather(network.matrix.getLocalSize()[0]),
         }
-        while simulation.advance().row["force"] == simulation.summary()["peak_force"]:
+        while simulation.advance().row["force"] == simulation.summary()["largest_force"]:
             pass
-        results[name]["peak"] = simulation.summary()["peak_force"]
+        results[name]["peak"] = simulation.summary()["largest_force"]
         results[name]["snapshot"] = len(simulation.snapshot()["unknowns"]) - simulation.model.dofs
     return results
 
@@ -46,7 +46,7 @@ def serial(tmp_path_factory):
     for name in MODELS:
         simulation = start(case(), name)
         snapshots = []
-        while simulation.advance().row["force"] == (simulation.summary()["peak_force"] or 0):
+        while simulation.advance().row["force"] == (simulation.summary()["largest_force"] or 0):
             snapshots.append(simulation.snapshot())
         # Ranks that outnumber the cores are slow, so they take over shortly before the peak.
         np.savez(folder / f"{name}.npz", **snapshots[-3])

@@ -11,6 +11,9 @@ from studies.bending.case import BendingCase
 from studies.bending.definition import STUDY
 from studies.bending.lattices import build_lattice
 
+#: The smallest kind of beam in which quadratic elements refine, and coarsen over damage.
+ROOMY = BendingCase(specimen={"length": 160, "height": 32}, loading={"step": 0.08})
+
 
 @pytest.mark.parametrize(
     ("length", "height", "notch", "stiffness", "first_damage"),
@@ -57,13 +60,16 @@ def test_energy_is_conserved_to_the_end(model):
     assert (force[-1] < 0.1 * force.max()) == (summary["ending"] == "unloaded")
 
 
-@pytest.mark.parametrize("model", ["qc-coarse", "qc-fine"])
-def test_qc_follows_the_full_lattice_and_coarsens_again(model):
-    (summary, history), (full, _) = solved(small(), model), solved(small(), "full")
-    assert summary["peak_force"] == pytest.approx(full["peak_force"], rel=0.02)
+@pytest.mark.parametrize(("model", "order"), [("qc-coarse", 2), ("qc-coarse", 1), ("qc-fine", 1)])
+def test_qc_follows_the_full_lattice_and_coarsens_again(model, order):
+    summary, history = solved(small(qc={"order": order}), model)
+    full, _ = solved(small(), "full")
+    tolerance = 0.005 if order == 2 else 0.02
+    assert summary["peak_force"] == pytest.approx(full["peak_force"], rel=tolerance)
     assert summary["dissipation"] == pytest.approx(full["dissipation"], rel=0.1)
     dofs = history["dofs"]
-    assert max(dofs[0], dofs[-1]) < 0.9 * dofs.max()
+    # Quadratic elements have no room in so small a beam.
+    assert order == 2 or max(dofs[0], dofs[-1]) < 0.9 * dofs.max()
 
 
 def test_a_fully_refined_qc_is_the_full_lattice():
@@ -96,40 +102,75 @@ def test_every_accepted_state_is_a_minimum():
 
 
 def test_no_change_of_mesh_heals_a_bond_or_loses_its_dissipation():
-    simulation = start(small(), "qc-coarse")
-    model, dofs = simulation.model, []
+    simulation = start(ROOMY, "qc-coarse")
+    model, dofs, tried = simulation.model, [], [0.0]
+    attempt = model.attempt
+    model.attempt = lambda increment: (tried.append(increment), attempt(increment))
     bonds = FullLattice(model.beam).sample(MPI.COMM_SELF)[0]
     kappa, asked = np.full(len(bonds), 0.005), 0.0
     while not simulation.finished:
         row = simulation.advance().row
         before, kappa = kappa, model.committed.history.of(bonds, 0.005)
-        asked += model.committed.increment
+        asked += tried[-1]
         assert (kappa >= before).all()
         assert row["dissipated"] == pytest.approx(asked, rel=1e-8, abs=1e-15)
         dofs.append(row["dofs"])
     assert {-1, 1} <= set(np.sign(np.diff(dofs[1:]))), "the damaged mesh must refine and coarsen"
 
 
-@pytest.mark.parametrize("model", ["full", "qc-coarse"])
-def test_a_snapshot_goes_on_along_the_same_path(model):
-    summary, history = solved(small(), model)
-    first, second, taken = start(small(), model), start(small(), model), len(history["force"]) - 8
-    for _ in range(taken):
-        first.advance()
+@pytest.mark.parametrize(("case", "model"), [(small(), "full"), (ROOMY, "qc-coarse")])
+def test_a_snapshot_goes_on_along_the_same_path(case, model):
+    first, second = start(case, model), start(case, model)
+    while first.advance().row["force"] >= 0.6 * (first.summary()["largest_force"] or 0):
+        pass
     second.restore(first.snapshot())
+    summary, history = finish(first)
     resumed, rest = finish(second)
     assert resumed["warnings"] == summary["warnings"]
     for column, values in rest.items():
-        np.testing.assert_allclose(values, history[column][taken:], rtol=1e-4)
+        np.testing.assert_allclose(values, history[column], rtol=1e-4, atol=1e-12)
 
 
 @pytest.mark.parametrize(("size", "warns"), [(0.25, True), (0.0625, False)])
 def test_qc_knows_when_its_mesh_is_too_stiff(size, warns):
-    simulation = start(BendingCase(qc={"coarse_element": size}), "qc-coarse")
+    simulation = start(BendingCase(qc={"coarse_element": size, "order": 1}), "qc-coarse")
     simulation.advance()
     summary = simulation.summary()
     assert (summary["stiffness"] > 1.1 * 0.011929) == warns
     assert [finding["instead"] for finding in summary["warnings"]] == warns * ["qc-fine"]
+    error = summary["stiffness"] / 0.011929 - 1
+    assert simulation.snapshot()["locking"] == pytest.approx(error, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    "features",
+    [
+        {"specimen": {"length": 256, "height": 32}, "qc": {"coarse_element": 1}},
+        {"specimen": {"length": 150, "height": 45, "notch": 20}},
+        {"specimen": {"length": 126, "height": 27, "load_span": 40}},
+        {"specimen": {"length": 160, "holes": [{"x": 12, "y": 14, "radius": 9}]}},
+        {"specimen": {"length": 160}, "aggregates": {"fraction": 0.05, "stiffness": 30}},
+    ],
+)
+def test_quadratic_qc_refines_until_it_is_as_stiff_as_the_lattice(features):
+    full, qc = (
+        build_lattice(BendingCase(**features), m, MPI.COMM_SELF) for m in ("full", "qc-coarse")
+    )
+    error = qc.stiffness() / full.stiffness() - 1
+    assert 0 < error < 0.003
+    assert 0.5 < qc.snapshot()["locking"] / error < 2.5
+    assert qc.dofs < 0.8 * full.dofs
+
+
+def test_the_thresholds_follow_the_order_unless_they_are_given():
+    def thresholds(**keys):
+        qc = BendingCase(qc=keys).qc
+        return qc.refine_threshold, qc.coarsen_threshold
+
+    assert thresholds() == (0.9, 0.72)
+    assert thresholds(order=1) == (0.8, 0.2)
+    assert thresholds(refine_threshold=0.5) == (0.5, 0.4)
+    assert thresholds(order=1, coarsen_threshold=0) == (0.8, 0)
 
 
 def test_a_path_that_is_too_long_is_an_error():

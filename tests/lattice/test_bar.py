@@ -21,9 +21,8 @@ def pull(strength, steps, *, local, max_iterations=100):
     stencil = sparse.csr_array(
         sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(COUNT, COUNT + 1))
     )
-    bonds = Bonds(
-        np.arange(COUNT), np.tile([1.0, 0], (COUNT, 1)), np.ones(COUNT), strength, stencil
-    )
+    ones = np.ones(COUNT)
+    bonds = Bonds(np.arange(COUNT), np.tile([1.0, 0], (COUNT, 1)), ones, strength, stencil, ones)
     fixed = np.append(0, np.arange(1, 2 * COUNT + 2, 2))
     history, force = History(), strength.min() * LIMIT
     network = Network(bonds, LAW, history, fixed, MPI.COMM_SELF)
