@@ -27,7 +27,9 @@ def support(axes: Axes, at: Point, *, roller: bool = False) -> None:
     parts.append(Path([(-0.5, ground), (0.5, ground)]))
     parts += [Path([(x, ground), (x - 0.16, ground - 0.16)]) for x in (-0.3, -0.05, 0.2, 0.45)]
     shape = Path.make_compound_path(*parts)
-    _mark(axes, at, shape, 2 * SYMBOL_SIZE * abs(np.asarray(shape.vertices)).max(), width=0.8)
+    _mark(
+        axes, at, shape, 2 * SYMBOL_SIZE * float(abs(np.asarray(shape.vertices)).max()), width=0.8
+    )
 
 
 def force(axes: Axes, at: Point, label: str) -> None:
