@@ -20,7 +20,7 @@ MAX_ATTEMPTS = 12
 JUMP = 4
 #: Increments that have shrunk to this share of the last ordinary one are closing in on a jump,
 #: which no small step will cross. These multiples of the ordinary one are tried then.
-STALLED, LEAPS = 1e-3, (0.25, 0.5, 1)
+STALLED, SNAP_THROUGH = 1e-3, (0.25, 0.5, 1)
 #: With the crack at the padding, a force that fell is rising for good once it has regained this
 #: share of its lowest value.
 REHARDENING = 0.05
@@ -152,12 +152,12 @@ class Bending:
 
     def _step(self) -> Response:
         """Shrink the increment until the model's trial state is acceptable."""
-        progress, leaps = self._progress, []
+        progress, across = self._progress, []
         if progress.increment < STALLED * progress.ordinary:
-            leaps = [(JUMP, factor * progress.ordinary) for factor in LEAPS]
+            across = [(JUMP, factor * progress.ordinary) for factor in SNAP_THROUGH]
             progress.ordinary *= 0.7  # should these fail, the next step tries others
         shrinking = [(n, progress.increment / SHRINK**n) for n in range(MAX_ATTEMPTS)]
-        for attempt, increment in leaps + shrinking:
+        for attempt, increment in across + shrinking:
             try:
                 self.model.attempt(increment)
                 response = self.model.response()

@@ -23,11 +23,12 @@ MODELS = {
 
 def unsupported(case: CoreCase, name: str) -> str | None:
     """Why a model cannot represent the case, if it cannot."""
-    style = calibration.metal(case).pair_style
+    metal = calibration.metal(case)
     if calibration.structure(case) != "fcc":
         return "it is for the partials of an FCC crystal; a BCC one can only be calibrated"
-    if name == "qc-zz" and style not in eam.STYLES:
-        return f"it can weight the site energies of {', '.join(eam.STYLES)}, but not of {style}"
+    if name == "qc-zz" and not metal.weighable:
+        styles = ", ".join(eam.STYLES)
+        return f"it can weight the site energies of {styles}, but not of {metal.pair_style}"
     return None
 
 

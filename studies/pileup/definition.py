@@ -4,7 +4,8 @@ from typing import Any
 
 from solvers.runtime import Comm
 from studies.pileup import atoms, peierls
-from studies.pileup.calibration import calibrate, plot_calibration
+from studies.pileup.calibration import calibrate
+from studies.pileup.calibration_figures import plot_calibration
 from studies.pileup.case import PileupCase
 from studies.pileup.figures import plot
 from studies.pileup.loop import Pileup

@@ -1,5 +1,9 @@
 """What a run of the bending study leaves for its user."""
 
+import json
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 from bending.beams import SMALL
@@ -31,6 +35,30 @@ def test_the_table_compares_with_full_and_gives_real_units(results):
     assert f"full {1000 * full:#.4g} kN" in notes
     assert "full-no-ddz ends at" in notes
     assert "changes of mesh added: qc-coarse" in notes
+
+
+def test_the_verdict_weighs_more_than_the_peak(results):
+    missed = results.verdict.misses["full-no-ddz"]
+    assert {"curve", "ending"} <= {*missed} and "stiffness" not in missed
+    assert "is not measured for this case" in results.table.notes[-1]
+
+
+def test_a_largest_force_that_release_1_stored_is_no_peak_unless_the_force_fell(tmp_path):
+    shutil.copytree(Path(__file__).parents[1] / "end_to_end/format_1/bending", tmp_path / "old")
+    stored = json.loads((tmp_path / "old/summary.json").read_text())
+    for entry in stored["models"].values():
+        entry |= {"status": "complete", "ending": "rehardening"}
+    (tmp_path / "old/summary.json").write_text(json.dumps(stored))
+    history = tmp_path / "old/full/history.csv"
+    header, unloaded, lower, higher = history.read_text().splitlines()
+    history.write_text("\n".join([header, unloaded, "1" + higher[1:], "2" + lower[1:], ""]))
+
+    old = studies.load_results(tmp_path / "old")
+    largest = {name: entry["peak_force"] for name, entry in stored["models"].items()}
+    assert old["full"].summary["peak_force"] == largest["full"]
+    assert old.summary["models"]["fe-cz"]["peak_force"] is None
+    assert old["fe-cz"].summary["largest_force"] == largest["fe-cz"]
+    assert old.errors["fe-cz"]["peak_force"].fault == "reaches no peak force"
 
 
 def test_every_figure_is_drawn(results):

@@ -6,10 +6,11 @@ from pileup.crystals import simulation, small_case
 from support import steps_of
 
 import studies
+from studies import commands
 from studies.pileup import loop
 from studies.pileup.case import PileupCase
 from studies.pileup.potential import pair_potential
-from studies.pileup.table import position_error
+from studies.pileup.table import COMPARISON, position_error
 
 QUICK = {"loading": {"shear": 0.06, "steps": 12}}
 
@@ -42,6 +43,43 @@ def test_a_restored_snapshot_goes_on_to_the_same_result():
         first.advance()
     second.restore(first.snapshot())
     assert second.advance().row == pytest.approx(first.advance().row, rel=1e-9)
+
+
+def test_a_finished_pile_up_goes_on_along_a_longer_path():
+    def restored(**loading):
+        pileup = simulation("full", small_case(loading=loading))
+        pileup.restore(first.snapshot())
+        return pileup
+
+    first = simulation("full", small_case(loading={"shear": 0.004, "steps": 2}))
+    assert [step.done for step in steps_of(first)] == [0, 0.5, 1]
+    assert restored(shear=0.004, steps=2).finished
+    assert [step.row["shear"] for step in steps_of(restored(shear=0.008, steps=4))] == [6e-3, 8e-3]
+
+
+def test_few_load_steps_give_a_range_and_no_recommendation(monkeypatch, tmp_path):
+    monkeypatch.setattr(commands, "report_run", studies.load_results)
+    case = small_case(loading={"shear": 0.06, "steps": 2}, continuum={"element_size": 0.5})
+    results = studies.run(case, models="full,fe-pn,full-repeat", out=tmp_path, progress=False)
+    full, repeat = results["full"], results["full-repeat"]
+    assert repeat.history["shear"].tolist() == full.history["shear"].tolist() == [0, 0.03, 0.06]
+    # Both happened by 0.06: after 0.03 in full, and after 0.045 in its repeat.
+    assert str(results.errors["full-repeat"]["event_stress"]) == "-25.0% to +100.0%"
+    assert " to " in results.table.rows[1][results.table.columns.index("error")]
+    assert results.verdict.model in (None, "full")
+
+
+def test_a_dipole_that_never_comes_counts_as_late():
+    def stored(name, nucleations, event):
+        summary = {"transmission_stress": event, "nucleation_stresses": nucleations}
+        return studies.ModelResults(name, None, summary)
+
+    case = PileupCase(loading={"shear": 0.04, "steps": 400})
+    (deviation,) = (q.deviation for q in COMPARISON.quantities if q.key == "nucleation_stresses")
+    full = stored("full", [0.01, 0.02], 0.03)
+    assert str(deviation(case, stored("late", [0.01, 0.022], 0.03), full)) == "+10.0 ± 0.6%"
+    assert deviation(case, stored("lacking", [0.01], 0.03), full).value == pytest.approx(0.5)
+    assert deviation(case, stored("cut short", [0.01], 0.015), full).within(0.011)
 
 
 def test_a_band_that_is_too_thin_is_reported():
