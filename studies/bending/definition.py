@@ -17,6 +17,7 @@ MODELS = {
     "qc-fine": "adaptive extended Quasicontinuum, from a fine mesh",
     "fe-cz": "an elastic continuum with one cohesive crack",
     "fe-cz-damage": "a continuum whose bulk damages, with one cohesive crack",
+    REPEAT: "full again with half the step, to measure how far the reference itself moves",
 }
 
 

@@ -18,6 +18,7 @@ MODELS = {
     "qc-zz": "Quasicontinuum that refines itself",
     "fe-pn": "finite elements with a Peierls-Nabarro glide plane",
     "fe-pn-multi": "finite elements, with inclined glide planes at the phase boundaries too",
+    REPEAT: "full again with half the load step, to measure how far the reference itself moves",
 }
 
 
