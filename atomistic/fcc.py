@@ -80,12 +80,12 @@ class Dislocation:
         return moved
 
     def splitting(self, x: Floats, y: Floats, separation: float) -> Floats:
-        """What turns the Volterra field into that of two blunt partials this far apart."""
-        blunt = y + np.copysign(self.lattice_constant / 4, y) * np.exp(
+        """What turns the Volterra field into that of two spread partials this far apart."""
+        spread = y + np.copysign(self.lattice_constant / 4, y) * np.exp(
             -abs(y) / self.lattice_constant
         )
         split = sum(
-            self.stroh.displacement(x - side * separation / 2, blunt, partial)
+            self.stroh.displacement(x - side * separation / 2, spread, partial)
             for side, partial in zip((-1, 1), self.partials, strict=True)
         )
         return split - self.stroh.displacement(x, y, self.burgers)

@@ -212,7 +212,7 @@ class CubicCrystal:
                 return np.nan
 
         low = high = 0
-        tension(0)
+        bound = tension(0) != 0
         while high < _MOST_STEPS:
             # Once it is compressed and pushes back, more would only cost time, and find holes.
             low -= 0 if low and (tension(low) < 0 or np.isnan(tension(low))) else _STEPS
@@ -226,6 +226,7 @@ class CubicCrystal:
             f"{self.structure} {self.element} is unstable under this potential: it is free of "
             f"stress at no lattice constant from {expected * _RATIO**low:.2f} to "
             f"{expected * _RATIO**high:.2f} A"
+            + ("" if bound else f". At {expected:.2f} A its atoms are beyond the cut-off")
         )
 
     def _tension(self, lattice_constant: float) -> float:

@@ -60,38 +60,37 @@ class ShiftedSlab:
 
     def relaxed(self, shift: Floats) -> tuple[float, bool]:
         """The energy, and whether it is a minimum. If not, it is that of the rigid shift."""
-        rigid = self.rigid(shift)
         # LAMMPS refuses atoms that are closer than its tables reach.
         with suppress(SolveError):
-            openings = self._minimum(shift)
-            if openings is not None and not np.isclose(openings[:, None], self._bounds, 1e-3).any():
-                return min(self._excess(openings, shift)[0] / self._area, rigid), True
-        return rigid, False
+            found = self._minimum(shift)
+            if found is not None and not np.isclose(found[0][:, None], self._bounds, 1e-3).any():
+                return found[1] / self._area, True
+        return self.rigid(shift), False
 
-    def _minimum(self, shift: Floats) -> Floats | None:
+    def _minimum(self, shift: Floats) -> tuple[Floats, float] | None:
         gain, bounds = _SETTLED * self._area, [self._bounds] * len(self._closed)
         slope = np.sqrt(2 * gain)
-        options = {"gtol": slope / 10, "ftol": 0, "maxfun": 200}
+        options = {"gtol": slope / 3, "ftol": 0, "maxfun": 200}
         found = minimize(
             self._excess, self._closed, (shift,), "L-BFGS-B", True, bounds=bounds, options=options
         )
-        openings = found.x
-        energy, gradient = self._excess(openings, shift)
-        if np.linalg.norm(gradient) < slope:
-            return openings
+        openings, energy = found.x, float(found.fun)
+        if np.linalg.norm(found.jac) < slope:
+            return openings, energy
         # At a kink of a table or an abrupt cut-off the force does not vanish in the minimum.
-        # A compass search needs none: it ends where no step, however short, leads further down.
-        stride = 0.05
+        # So try each gap that is pulled at, until no step, however short, leads further down.
+        stride, gradient = 0.05, found.jac
         for _ in range(200):
             before = energy
-            for step in np.kron(np.eye(len(openings)), [[stride], [-stride]]):
-                trial = (openings + step).clip(*self._bounds)
-                if (lower := self._excess(trial, shift)[0]) < energy:
-                    openings, energy = trial, lower
+            for gap in np.flatnonzero(abs(gradient) > slope / 3):
+                trial = openings.copy()
+                trial[gap] = np.clip(trial[gap] - stride * np.sign(gradient[gap]), *self._bounds)
+                if (tried := self._excess(trial, shift))[0] < energy:
+                    openings, (energy, gradient) = trial, tried
             if before - energy < gain:
                 stride /= 4
                 if stride < slope / 4:
-                    return openings
+                    return openings, energy
         return None
 
     def _excess(self, openings: Floats, shift: Floats) -> tuple[float, Floats]:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from ase.data import chemical_symbols
+
 from atomistic.potential_files import dynamo, styles
 from atomistic.potential_files.labels import Entry, choose, listed
 from atomistic.potential_files.terms import Term, Word
@@ -36,6 +38,8 @@ class Format(NamedTuple):
 
 def recognise(file: PotentialFile) -> Format | None:
     """The format of a file that names its elements, or is all that its style needs."""
+    if file.path.suffix[1:] in styles.BY_ENDING:
+        return Format(file.path.suffix[1:])
     kinds = _uf3, _spline, _bond_order, _snap, _pod, _pair_table, _triplets
     return next(filter(None, (kind(file) for kind in kinds)), None)
 
@@ -64,7 +68,8 @@ def mapped_term(
     with first.blamed(style):
         if style in dynamo.READS:
             return dynamo.term(first, element, style, label)
-        found = recognise(first) or Format("adp" if dynamo.header(first) else style)
+        found = None if style in styles.BY_ENDING else recognise(first)
+        found = found or Format("adp" if dynamo.header(first) else style)
         if styles.TRIPLETS.get(found.style, found.style) != styles.TRIPLETS.get(style, style):
             what = "an embedded-atom style" if found.style == "adp" else found.style
             raise ValueError(f"it is in the format of {what}")
@@ -96,6 +101,12 @@ def table_term(settings: tuple[Word, ...], file: PotentialFile, element: str) ->
     if len(own or sections) != 1:
         raise ValueError(f"it has the tables {listed(sections)}: name one in a pair_coeff line")
     name = styles.plain_label((own or sections)[0])
+    pair = re.fullmatch(r"([A-Z][a-z]?)[\W_]?([A-Z][a-z]?)", name)
+    if not own and pair and set(pair.groups()) <= set(chemical_symbols):
+        raise ValueError(
+            f"its table {name} seems not to be for two atoms of {element}. If it is, name it in a "
+            "pair_coeff line"
+        )
     warnings = () if own else unnamed_element(file, element, name)
     return Term("table", settings, (file.copy(), name), (file.path,), name, warnings)
 

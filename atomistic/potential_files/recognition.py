@@ -35,8 +35,6 @@ def terms_of_file(file: PotentialFile, element: str, pair_style: str | None = No
             style, settings = found.style, settings or found.settings
         if style == "table" and found is not None and found.style == style:
             return [formats.table_term(settings, file, element)]
-        if style is None and file.path.suffix[1:] in styles.BY_ENDING:
-            style = file.path.suffix[1:]
         if style is None:
             raise ValueError(formats.why_unrecognised(file))
         if styles.MAPPED.get(style) != 1:

@@ -25,7 +25,7 @@ TRIPLETS = {
     "gw/zbl": 18,
     "tersoff/mod/c": 18,
 }
-#: Their files are bare lists of numbers, so only the ending tells them.
+#: Their files are bare numbers, or look like those of tersoff, so only the ending tells them.
 BY_ENDING = ("airebo", "rebo", "rebomos", "lcbop", "extep")
 #: `pair_coeff * *`, then this many files, then a label for each atom type.
 MAPPED = {

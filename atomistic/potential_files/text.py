@@ -145,6 +145,8 @@ def find(name: str | os.PathLike[str], folder: str | os.PathLike[str] = ".") -> 
     for path in (Path(folder, os.path.expanduser(name)), SHIPPED / name):
         if os.path.isfile(path):
             return path
+    if os.fspath(name) and os.path.isdir(Path(folder, name)):
+        raise FileError(f"{os.fspath(name)} is a folder: name the potential's file in it")
     raise FileError(
         f"there is no file {os.fspath(name)}, and LAMMPS ships no potential of that name"
     )

@@ -16,6 +16,8 @@ from qc.discretisation import coarsest_tree
 from solvers import parallel
 from solvers.minimise import Limits
 from solvers.runtime import MPI
+from studies.core.atoms import AtomicCore
+from studies.core.loop import Core
 
 SMALL = {"specimen.width": 80, "specimen.height": 64, "dislocation.character": "screw"}
 LIMITS = Limits(1e-5, 1000, 0.6)
@@ -106,15 +108,37 @@ def test_three_models_agree_on_the_separation_and_write_their_atoms(tmp_path):
     results = studies.run("core-copper", overrides=SMALL, out=tmp_path, progress=False)
     full, qc, fe = (results[name].summary for name in ("full", "qc-zz", "fe-pn"))
     assert results.calibration["stable_fault_energy"] == pytest.approx(44.4, rel=0.02)
-    assert 10 < full["partial_separation"] < 18
-    assert qc["partial_separation"] == pytest.approx(full["partial_separation"], abs=2.556)
-    assert fe["partial_separation"] == pytest.approx(full["partial_separation"], rel=0.2)
-    assert fe["partial_separation_wide"] == pytest.approx(fe["partial_separation"], abs=0.3)
+    for key in ("partial_separation", "partial_separation_wide"):
+        assert full[key] == pytest.approx(12.028, abs=0.01)
+        assert qc[key] == pytest.approx(full[key], abs=0.1)
+        assert fe[key] == pytest.approx(10.215, abs=0.02)
+    assert full["warnings"] == qc["warnings"] == []
     for name, model in results.models.items():
         atoms = ase.io.read(tmp_path / name / "wide.extxyz")
         assert set(atoms.symbols) == {"Cu"}
         assert np.ptp(atoms.arrays["displacement"][:, 2]) > 2
         assert model.frame()["displacement"].shape[1] == 3
+
+
+def core(name, expected, overrides):
+    case, crystal = studies.load_case("core-copper", overrides), slab("edge", size=(100, 60))
+    model = AtomicCore(case, name, crystal, expected, MPI.COMM_SELF)
+    return lambda start: Core(model, crystal, start)
+
+
+def test_a_partial_at_the_edge_of_the_resolved_region_is_a_warning():
+    # A mesh that is laid out for partials close together, and never refines.
+    loop = core("qc-zz", 1.0, {"qc.threshold": 100, "solver.tolerance": 1e-3})
+    simulation, resumed = loop(40.0), loop(40.0)
+    assert simulation.advance().done == 0.5
+    resumed.restore(simulation.snapshot())
+    assert any("resolved region" in warning["what"] for warning in resumed.summary()["warnings"])
+
+
+def test_the_starts_differ_in_a_box_that_is_too_small_for_both():
+    simulation = core("full", 500.0, {"solver.tolerance": 1e-2})(500.0)
+    narrow, wide = (simulation.advance().row["start_separation"] for _ in range(2))
+    assert wide == pytest.approx(3 * narrow)
 
 
 def test_qc_is_refused_by_name_for_a_style_that_it_cannot_weight(tmp_path):

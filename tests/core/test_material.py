@@ -8,6 +8,7 @@ import pytest
 import studies
 from atomistic.potential_files import SHIPPED
 from studies.core.calibration import metal
+from studies.inputs.commented import commented_toml
 from studies.inputs.files import digests
 
 LINES = """
@@ -30,7 +31,9 @@ def folder(tmp_path):
 def test_the_files_of_the_lines_are_found_beside_the_case(folder):
     case = studies.load_case(folder / "case.toml")
     assert metal(case).files == (folder / "meamf", folder / "my Ni.meam")
-    assert studies.load_case(case) == case
+    (folder / "elsewhere").mkdir()
+    (folder / "elsewhere" / "case.toml").write_text(commented_toml(case))
+    assert studies.load_case(folder / "elsewhere" / "case.toml") == case
     with pytest.raises(studies.InputError, match=r"do not use .*Cu_u3\.eam"):
         metal(studies.load_case(case, {"material.potential": "Cu_u3.eam"}))
 

@@ -181,6 +181,8 @@ def test_what_is_wrong_with_a_file_is_named(tmp_path):
     for arguments, complaint in [
         (("nowhere.eam.alloy", "Cu"), "no file nowhere.eam.alloy"),
         (("Cu_mishin1.eam.alloy", "Al"), "no Al, only Cu"),
+        ((tmp_path, "Cu"), "is a folder"),
+        (("W_He_JW2013.table", "W"), "not to be for two atoms of W"),
         (("Cu_u3.eam", "Al"), "atomic number 29"),
         (("SiCGe.tersoff", "Si"), r"any of Si\(B\), Si\(C\), Si\(D\)"),
         (("Si.sw", "Si", "tersoff"), "in the format of sw"),
