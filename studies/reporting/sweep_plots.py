@@ -103,8 +103,8 @@ def _plot_validity(sweep: SweepResults, folder: Path) -> Figure:
         for level, model in enumerate(models):
             for value, outcomes in sweep.outcomes(model, key).items():
                 marker, fill = _VALIDITY[_validity(outcomes)]
-                look = {"marker": marker, "fillstyle": fill, "color": plotting.colour(model)}
-                panel.plot([_literal(value)], [level], markersize=9, **look)
+                colour = plotting.colour(model)
+                panel.plot([_literal(value)], [level], marker, fillstyle=fill, color=colour, ms=9)
         panel.set_yticks(range(len(models)), models)
         panel.set_ylim(len(models) - 0.5, -0.5)
     for label, (marker, fill) in _VALIDITY.items():
