@@ -27,7 +27,7 @@ class Beam:
     #: A bond with both ends in one of these boxes is stiffer and never damages.
     padding: tuple[Box, ...] = ()
     padding_stiffness: float = 1.0
-    #: A bond with both ends in one of these boxes never damages.
+    #: The elastic zones at the supports: a bond with both ends in one never damages.
     guards: tuple[Box, ...] = ()
     notches: tuple[Notch, ...] = ()
     #: Sites in a hole have no bonds.

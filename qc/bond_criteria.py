@@ -38,7 +38,7 @@ LARGEST_AREA = 32
 GRADED_ELEMENT = 1 / 32
 #: For order 2, elements with damaged bonds are at most this share of the height.
 DAMAGED_ELEMENT = 1 / 8
-#: So many spacings stay resolved around busy bonds, for the boundary layer of smeared damage.
+#: So many spacings stay resolved around loading bonds, for the boundary layer of smeared damage.
 LAYER = 3
 
 #: The shares of theta_r down to which a margin may reach. They are few, so that round-off hardly
@@ -77,19 +77,19 @@ class BondCriteria:
         return ExtendedQC(qc.method, tree, _crack(qc, history), history)
 
     def _coarsened(self, now: BondLoads, soon: BondLoads, history: History) -> MirrorTree:
-        """The coarsest tree in which the busy bonds keep their cells, if that saves enough."""
+        """The coarsest tree in which the loading bonds keep their cells, if that saves enough."""
         qc, threshold, linear = now.qc, self.coarsen_threshold, now.qc.method.order == 1
         nodes = len(qc.mesh.nodes)
         most = nodes - WORTH_COARSENING * max(nodes - self._fewest_nodes, nodes / 10)
-        busy = (now.energy() if linear else np.maximum(now.usage(), soon.usage())) > threshold
+        loading = (now.energy() if linear else np.maximum(now.usage(), soon.usage())) > threshold
         # Smeared over an element, an open side crack would load the bonds around it.
-        gaping = now.gaping()
-        of_crack = _crack(qc, history).severs(qc.ends[:, gaping])
-        busy[gaping] = ~of_crack | (now.energy(gaping) > threshold)
-        if np.count_nonzero(busy & qc.resolved) / 4 > most:
+        opened = now.open_bonds()
+        of_crack = _crack(qc, history).severs(qc.ends[:, opened])
+        loading[opened] = ~of_crack | (now.energy(opened) > threshold)
+        if np.count_nonzero(loading & qc.resolved) / 4 > most:
             return qc.tree
-        busy[now.out_of_series()] = True
-        sites = distinct(qc.ends[:, busy & qc.resolved])
+        loading[now.out_of_series()] = True
+        sites = distinct(qc.ends[:, loading & qc.resolved])
         resolved = sites if linear else widened(qc.beam.grid, sites, LAYER)
         if len(resolved) > most:
             return qc.tree
@@ -97,11 +97,11 @@ class BondCriteria:
         level = now.at_corners**2 if linear else np.maximum(now.of_groups, soon.of_groups)
         simplices = distinct(qc.rule.simplices[level.max(axis=1) > threshold])
         smeared = now.smeared[0][np.maximum(now.smeared[1], soon.smeared[1]) > threshold]
-        bonds = np.append(qc.bonds[busy & ~qc.resolved], smeared)
+        bonds = np.append(qc.bonds[loading & ~qc.resolved], smeared)
         sites = np.append(unit_cell(qc.mesh, simplices), qc.beam.ends(bonds))
         tree = self.first.refined(resolved).refined(sites, qc.tree.cell_size(sites))
         if linear:
-            tree = self._graded(now, tree, ~busy)
+            tree = self._graded(now, tree, ~loading)
         else:
             size = max(int(DAMAGED_ELEMENT * qc.beam.height), SMALLEST_QUADRATIC)
             tree = tree.refined(distinct(qc.beam.ends(history.ids)), size)

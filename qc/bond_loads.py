@@ -36,7 +36,7 @@ class BondLoads:
         strain = self._strain[chosen] / np.where(np.isfinite(strength), strength, 1)
         return self._secant(chosen) * (strain / limit) ** 2
 
-    def gaping(self) -> Ints:
+    def open_bonds(self) -> Ints:
         """Those of `qc.bonds` that are broken, and stretched beyond the limit strain."""
         damaged, kappa = self._history.among(self.qc.bonds)
         stretched = self._strain[damaged] > self._law.limit_strain

@@ -2,7 +2,7 @@
 
 A bond from x to x + r stretches by the mean of grad u . r along it. So it is cut into its segments
 in each simplex, and each segment counts with its length and the gradient in that simplex (Shapeev,
-2011, doi 10.1137/100792421). Under a uniform strain the forces are then exactly the lattice's.
+arXiv 1010.0512). Under a uniform strain the forces are then exactly the lattice's.
 
 1. `_chords`: each line of bonds crosses a simplex in a chord.
 2. `_runs`: the bonds that are summed one by one are taken out of the chords.
