@@ -22,6 +22,7 @@ def grow(
     law: BondLaw,
     usage: Floats,
     threshold: Floats,
+    spent: Floats,
     strength: Floats,
     volume: Floats,
     dissipation: float,
@@ -30,7 +31,8 @@ def grow(
     """Find s such that sum of EA r0 a^2 [D(max(kappa, s eps / a)) - D(kappa)] = dissipation.
 
     The sum runs over the bonds of all ranks. `volume` is EA r0, `strength` is a, `threshold` is
-    a kappa and `usage` is eps over that. With no dissipation, s is where damage would start.
+    a kappa, `usage` is eps over that and `spent` is D(kappa). With no dissipation, s is where
+    damage would start.
     """
     highest = comm.allreduce(usage.max(initial=0.0), op=MPI.MAX)
     if not 0 < highest < np.inf or dissipation == 0:
@@ -47,12 +49,11 @@ def grow(
             near = np.flatnonzero(usage > 1 / reach)
             history = threshold[near] / strength[near]
             strains, volumes = usage[near] * history, volume[near] * strength[near] ** 2
-            spent = law.dissipation(history)
         loading = np.flatnonzero(scale * strains > history)
         kappa, weights = scale * strains[loading], volumes[loading]
-        gained = weights @ (law.dissipation(kappa) - spent[loading])
-        rate = weights @ (law.dissipation_rate(kappa) * kappa) / scale
-        sums = np.array([gained, rate])
+        totals, rates = law.dissipation_and_rate(kappa)
+        gained = weights @ (totals - spent[near[loading]])
+        sums = np.array([gained, weights @ (rates * kappa) / scale])
         comm.Allreduce(MPI.IN_PLACE, sums)
         excess, rate = sums[0] - dissipation, sums[1]
         if abs(excess) <= 1e-14 * scale * rate or high - low <= 1e-15 * low:

@@ -22,6 +22,11 @@ class History:
         found[found] = ids[places[found]] == self.ids[found]
         return places[found], self.kappa[found]
 
+    def without(self, ids: Ints) -> Self:
+        """The damage of all bonds but the increasing `ids`."""
+        others = np.append(ids, -1)[np.searchsorted(ids, self.ids)] != self.ids
+        return type(self)(self.ids[others], self.kappa[others])
+
     def of(self, ids: Ints, intact: float) -> Floats:
         """kappa for each of the increasing `ids`; `intact` where there is no damage."""
         kappa = np.full(len(ids), intact)

@@ -52,6 +52,12 @@ class BondLaw(ABC):
         """The derivative of `dissipation`, (sigma - kappa d sigma / d kappa) / 2."""
         return (self.stress(kappa) - kappa * self.slope(kappa)) / 2
 
+    def dissipation_and_rate(self, kappa: Floats) -> tuple[Floats, Floats]:
+        """Both at once, with one evaluation of the stress."""
+        stress = self.stress(kappa)
+        released = (self.limit_strain**2 - stress * kappa) / 2
+        return self.work(kappa) + released, (stress - kappa * self.slope(kappa)) / 2
+
 
 class ExponentialSoftening(BondLaw):
     """sigma = eps_0 exp(-(kappa - eps_0) / eps_f)."""

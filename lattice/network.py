@@ -59,7 +59,8 @@ class Network:
         self._stencil = self.assembly.stencil
         self._lengths = np.hypot(*bonds.vectors.T)
         self._volumes = bonds.weights * self._lengths
-        self._every = np.arange(count, dtype=np.uint32)
+        #: A patch also has bonds that none of its nodes can stretch.
+        self._movable = np.flatnonzero(np.diff(self._stencil[0])).astype(np.uint32)
         self._axes, self._stiffness = np.zeros((count, 2)), np.zeros((count, 2))
         self._assembled = np.zeros(count)
         self._noticeable = CHANGE * bonds.weights / self._lengths
@@ -74,6 +75,8 @@ class Network:
         self._threshold[damaged] = kappa * self.bonds.strength[damaged]
         self._secant = self.bonds.secant.copy()
         self._secant[damaged] = self.law.secant(kappa)
+        self._spent = np.zeros(len(self.strain))
+        self._spent[damaged] = self.law.dissipation(kappa)
         self._usage = np.zeros(len(self.strain))
         self._growth = Growth(1.0, np.empty(0, np.int64), np.empty(0))
 
@@ -100,9 +103,8 @@ class Network:
         self.stretch(unknowns)
         np.divide(self.strain, self._threshold, out=self._usage)
         weights, strength = self.bonds.weights, self.bonds.strength
-        self._growth = scale, loading, kappa = grow(
-            self.law, self._usage, self._threshold, strength, self._volumes, dissipation, self.comm
-        )
+        state = self._usage, self._threshold, self._spent, strength, self._volumes
+        self._growth = scale, loading, kappa = grow(self.law, *state, dissipation, self.comm)
         committed = self._secant[loading]
         self._secant[loading] = self.law.secant(kappa)
         forces = self.assembly.zeros()
@@ -146,7 +148,7 @@ class Network:
 
     def multiply(self, vector: Vec, out: Vec, convex: bool = False) -> None:
         """`convex` takes the slopes' absolute values and drops the geometry of compression."""
-        self.assembly.add_up(self.resistance(vector, self._every, convex), out)
+        self.assembly.add_up(self.resistance(vector, self._movable, convex), out)
 
     def assemble(self, convex: bool = False) -> None:
         pattern = self.assembly.pattern

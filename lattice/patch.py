@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from lattice.network import Bonds, Network
-from solvers.arrays import Ints
+from solvers.arrays import Ints, distinct
 from solvers.parallel import concatenate
 from solvers.runtime import MPI, PETSc, Vec
 
@@ -27,8 +27,9 @@ class BondPatch:
         self._everywhere = partial(concatenate, comm=network.comm)
         #: Takes the nodes that this rank's bonds use to those of the patch.
         self._selection = assembly.selection(nodes)
+        self._restriction = self._selection.T
         touching = assembly.touching(nodes)
-        self._touching = np.flatnonzero(touching)
+        self._touching = np.flatnonzero(touching).astype(np.uint32)
         chosen = np.flatnonzero(touching | network.within_reach(NEARLY_LOADING))
         self._rows = assembly.rows[chosen]
         part = Bonds(
@@ -57,8 +58,8 @@ class BondPatch:
         vector.array[self._owned] += movement.array_r[self._mine]
 
     def resistance(self, vector: Vec) -> Vec:
-        forces = self._selection.T @ self._network.resistance(vector, self._touching)
-        forces = self._network.comm.allreduce(forces).ravel()
+        forces = (self._restriction @ self._network.resistance(vector, self._touching)).ravel()
+        self._network.comm.Allreduce(MPI.IN_PLACE, forces)
         forces[self._fixed] = 0
         return _local_vector(forces)
 
@@ -81,7 +82,7 @@ class BondPatches:
         covered = self._patch.nodes if self._patch else self._seeds
         if np.isin(changed, covered).all():
             return self._patch
-        self._seeds = nodes = np.union1d(self._seeds, changed)
+        self._seeds = nodes = distinct(np.append(self._seeds, changed))
         most = LARGEST_SHARE * network.load.size / 2
         for _ in range(HALO):
             if len(nodes) <= most:

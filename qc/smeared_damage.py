@@ -27,13 +27,13 @@ class SmearedDamage:
         self, beam: Beam, law: BondLaw, history: History, rule: BondRule, one_by_one: Ints
     ) -> None:
         self._rule = rule
-        within = ~np.isin(history.ids, one_by_one)
-        self.bonds, self._kappa = history.ids[within], history.kappa[within]
+        smeared = history.without(one_by_one)
+        self.bonds, self._kappa = smeared.ids, smeared.kappa
         #: The bond before each, itself and the one after it, (3, bonds).
         self._lines = beam.in_line(self.bonds)
         # Only smeared neighbours count, since only they stay as they are while the mesh lasts.
         order = np.argsort(self._lines, axis=1)
-        smeared, kappa = History(self.bonds, self._kappa), np.empty(self._lines.shape)
+        kappa = np.empty(self._lines.shape)
         for row, line, ascending in zip(kappa, self._lines, order, strict=True):
             row[ascending] = smeared.of(line[ascending], law.limit_strain)
         before, own, after = law.secant(kappa).clip(1e-12)

@@ -74,7 +74,8 @@ def test_growth_dissipates_what_is_asked(law, seed, share):
     strength = random.choice([0.5, 1.0], 40)
     whole = law.limit_strain * (law.limit_strain / 2 + law.softening_strain)
     asked = share * np.sum((volume * strength**2 * (whole - law.dissipation(kappa)))[usage > 0.1])
-    growth = grow(law, usage, strength * kappa, strength, volume, asked, MPI.COMM_SELF)
+    spent = law.dissipation(kappa)
+    growth = grow(law, usage, strength * kappa, spent, strength, volume, asked, MPI.COMM_SELF)
     new = np.maximum(kappa, growth.scale * usage * kappa)
     np.testing.assert_allclose(growth.kappa, new[growth.bonds], rtol=1e-12)
     gained = volume * strength**2 @ (law.dissipation(new) - law.dissipation(kappa))
@@ -84,7 +85,7 @@ def test_growth_dissipates_what_is_asked(law, seed, share):
 def test_more_than_the_bonds_hold_cannot_be_dissipated():
     law, one = ExponentialSoftening(0.005, 0.05), np.ones(1)
     with pytest.raises(SolveError, match="cannot dissipate"):
-        grow(law, one, 0.005 * one, one, one, 1.0, MPI.COMM_SELF)
+        grow(law, one, 0.005 * one, 0 * one, one, one, 1.0, MPI.COMM_SELF)
 
 
 @given(*2 * [st.dictionaries(st.integers(0, 20), st.floats(0.01, 1))])

@@ -47,7 +47,8 @@ def test_nor_does_it_on_two_ranks():
     run_on_ranks(2, alternate_singular_and_regular)
 
 
-def test_pivots_that_need_more_room_than_was_foreseen_get_it():
+def test_pivots_that_need_more_room_than_was_foreseen_get_it(monkeypatch):
+    monkeypatch.setattr("solvers.narrow_factor.NARROW", 0)
     chain = sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(80, 80))
     grid = sparse.kronsum(chain, chain, "csr")
     grid.data = np.random.default_rng(0).lognormal(sigma=4, size=grid.nnz)
