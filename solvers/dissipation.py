@@ -21,7 +21,7 @@ SCALE_TOLERANCE = 1e-5
 #: After this many swings of s about one, each at least half the last, no state lies between.
 MOST_SWINGS = 15
 #: From the first wide swing on, the load acts through a spring of this many secant stiffnesses.
-#: It costs a substitution with each factorisation, and most paths never need it.
+#: It costs a substitution with each factorisation, which the rising force can do without.
 WIDE_SWING, SPRING = 3e-3, 10.0
 #: A rough solve has tolerances this many times as large.
 ROUGH = 1000.0

@@ -35,8 +35,9 @@ def _start(case: BendingCase, model: str, calibration: dict[str, Any], comm: Com
     if model == "fe-cz":
         return Bending(case, cohesive.CohesiveModel(case, calibration, comm))
     if model == "fe-cz-damage":
-        return Bending(case, cohesive.DamageModel(case, calibration, comm))
-    return Bending(case, lattices.build_lattice(case, model, comm))
+        return Bending(case, cohesive.DamageModel(case, calibration, comm), confined=True)
+    lattice = lattices.build_lattice(case, model, comm)
+    return Bending(case, lattice, confined=model == "full-no-ddz")
 
 
 def _unsupported(case: BendingCase, model: str) -> str | None:

@@ -71,10 +71,13 @@ class Progress:
 
 
 class Bending:
-    """A `Simulation`: the unloaded state, the onset of damage, and then steps to the end."""
+    """A `Simulation`: the unloaded state, the onset of damage, and then steps to the end.
 
-    def __init__(self, case: BendingCase, model: BendingModel) -> None:
-        self.case, self.model = case, model
+    A `confined` crack cannot turn aside at the load padding, as that of the full lattice may.
+    """
+
+    def __init__(self, case: BendingCase, model: BendingModel, *, confined: bool = False) -> None:
+        self.case, self.model, self._confined = case, model, confined
         self._progress = Progress()
         self._last = Response(0.0, 0.0, 0.0, 0.0)
 
@@ -148,6 +151,10 @@ class Bending:
             instead = "full" if hasattr(self.model, "findings") else ""
             onset = ONSET.format(progress.knee_force)
             findings.append(Finding(what, "under the load", onset, instead))
+        elif progress.ending == "rehardening" and self._confined:
+            what = "the crack cannot turn aside at the padding, so the curve stops short"
+            onset = ONSET.format(progress.lowest_force)
+            findings.append(Finding(what, "under the load", onset, "qc-fine"))
         return findings
 
     def _step(self) -> Response:

@@ -40,6 +40,7 @@ def test_the_table_compares_with_full_and_gives_real_units(results):
 def test_the_verdict_weighs_more_than_the_peak(results):
     missed = results.verdict.misses["full-no-ddz"]
     assert {"curve", "ending"} <= {*missed} and "stiffness" not in missed
+    assert "the curve stops short" in results["full-no-ddz"].warnings[-1].what
     assert "is not measured for this case" in results.table.notes[-1]
 
 
