@@ -20,8 +20,8 @@ from solvers.softening import Patch, Patches, Softening
 SCALE_TOLERANCE = 1e-5
 #: After this many swings of s about one, each at least half the last, no state lies between.
 MOST_SWINGS = 15
-#: From the first wide swing on, the load acts through a spring of this many secant stiffnesses.
-#: It costs a substitution with each factorisation, which the rising force can do without.
+#: Once s has swung again in one solve, and this widely, the load acts through a spring of this
+#: many secant stiffnesses. That costs a substitution with each factorisation.
 WIDE_SWING, SPRING = 3e-3, 10.0
 #: A rough solve has tolerances this many times as large.
 ROUGH = 1000.0
@@ -79,7 +79,7 @@ class DissipationControl:
             last, error = error, scale - 1
             if error * last < 0 and abs(error) > abs(last) / 2:
                 swings += 1
-                self._has_swung |= abs(error) > WIDE_SWING
+                self._has_swung |= swings > 1 and abs(error) > WIDE_SWING
             if swings > MOST_SWINGS:
                 raise SolveError("the damage swings between two states, neither in equilibrium")
             descent.hessian.spring = spring if self._has_swung else 0.0
