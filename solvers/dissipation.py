@@ -27,6 +27,24 @@ WIDE_SWING, SPRING = 3e-3, 10.0
 ROUGH = 1000.0
 
 
+class _UnderRelaxation:
+    """Scaling by s overshoots where the damage passes from one set of bonds to another."""
+
+    def __init__(self) -> None:
+        self._last, self.swings, self._share = 0.0, 0, 1.0
+
+    def factor(self, scale: float) -> float:
+        """The factor to apply for this s: after two swings, a power of it by Aitken's rule."""
+        last, error = self._last, scale - 1
+        self._last = error
+        self.swings += error * last < 0 and abs(error) > abs(last) / 2
+        if self.swings > 2 and error != last:
+            self._share = min(max(self._share * last / (last - error), self._share / 2, 0.05), 1.0)
+        if self.swings > MOST_SWINGS:
+            raise SolveError("the damage swings between two states, neither of them in equilibrium")
+        return scale**self._share
+
+
 class DissipationControl:
     """Finds the stable states of one model. Collective."""
 
@@ -70,26 +88,22 @@ class DissipationControl:
         descent, guess, slack = self.descent, force, ROUGH if rough else 1.0
         descent.start(unknowns, force, dissipation)
         spring = SPRING * abs(force / unknowns.dot(descent.model.load))
-        swings, error = 0, 0.0
+        relaxation = _UnderRelaxation()
         for _ in range(self._max_iterations):
             poll(self._comm)
             PETSc.garbage_cleanup(self._comm)  # on several ranks, dropped vectors wait for this
             stored, scale = descent.trial
             negligible = slack * self._tolerance * (dissipation or 1e-3 * stored)
-            last, error = error, scale - 1
-            if error * last < 0 and abs(error) > abs(last) / 2:
-                swings += 1
-                self._has_swung |= swings > 1 and abs(error) > WIDE_SWING
-            if swings > MOST_SWINGS:
-                raise SolveError("the damage swings between two states, neither in equilibrium")
-            descent.hessian.spring = spring if self._has_swung else 0.0
             self._choose_patch()
-            if rescale := abs(error) > SCALE_TOLERANCE / 10:
+            if rescale := abs(scale - 1) > SCALE_TOLERANCE / 10:
+                scale = relaxation.factor(scale)
+                self._has_swung |= relaxation.swings > 1 and abs(scale - 1) > WIDE_SWING
                 # The damage is that of s u, so this changes nothing but the size of the state.
                 unknowns.scale(scale)
                 force *= scale
                 if not 0 < guess / 100 < force < 100 * guess:
                     raise SolveError(f"the force ran away from its guess, {guess:.6g}")
+            descent.hessian.spring = spring if self._has_swung else 0.0
             if self._local:
                 force = self._relax(*self._local, unknowns, force, dissipation, negligible / 10)
             if rescale or self._local:

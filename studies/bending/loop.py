@@ -22,7 +22,7 @@ JUMP = 4
 #: which no small step will cross. These multiples of the ordinary one are tried then.
 STALLED, SNAP_THROUGH = 1e-3, (0.25, 0.5, 1)
 #: With the crack at the padding, a force that fell is rising for good once it has regained this
-#: share of its lowest value.
+#: share of its lowest value there.
 REHARDENING = 0.05
 #: One that never fell has no peak once it has gained this share past the knee of its curve,
 #: where the slope last fell by `BEND` of the first stiffness.
@@ -47,6 +47,8 @@ class Progress:
     #: The least dF/du since the crack reached the load's padding, and the force there; 0 before.
     softest: float = 0.0
     knee_force: float = 0.0
+    #: The lowest force since then.
+    lowest_at_padding: float = 0.0
     work: float = 0.0
     #: The largest gap between energy and work so far, over the work until then.
     balance_error: float = 0.0
@@ -131,6 +133,8 @@ class Bending:
         stored = {key[5:]: state[key] for key in state if key.startswith("loop_")}
         self._last = Response(*stored.pop("response").tolist())
         self._progress = progress = Progress(**{key: item.item() for key, item in stored.items()})
+        if progress.knee_force and not progress.lowest_at_padding:
+            progress.lowest_at_padding = progress.lowest_force
         if progress.ending == "unloaded" and not self._unloaded():  # the case now asks for more
             progress.ending, progress.increment = "", progress.ordinary or progress.increment
             self._aim_at_the_end(self._last)
@@ -298,12 +302,14 @@ class Bending:
         under_padding = self.case.specimen.height - self.case.padding.load_depth - 1
         if crack_length < under_padding:
             return ""
+        progress.lowest_at_padding = min(progress.lowest_at_padding or force, force)
         if not progress.knee_force or tangent < progress.softest - BEND * progress.stiffness:
             progress.softest, progress.knee_force = tangent, force
         if progress.slope <= 0:
             return ""
         if force < progress.peak_force:
-            rising = force > (1 + REHARDENING) * progress.lowest_force
+            lowest = max(progress.lowest_force, progress.lowest_at_padding)
+            rising = force > (1 + REHARDENING) * lowest
         else:  # in a ductile or deeply notched beam the force hardly falls, or not at all
             rising = force > (1 + PAST_THE_KNEE) * progress.knee_force
         return "rehardening" if rising else ""
