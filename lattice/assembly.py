@@ -24,7 +24,7 @@ class Assembly:
         #: The nodes that this rank owns or that its bonds use.
         self._nodes = nodes = np.flatnonzero(needed).astype(PETSc.IntType)
         #: The stencil over those nodes.
-        self.rows = sparse.csr_array(stencil[:, nodes]).sorted_indices()
+        self.rows = (stencil if needed.all() else stencil[:, nodes]).sorted_indices()
         #: The same for the kernels. Unsigned indices compile tighter.
         self.stencil = (*_unsigned(self.rows), self.rows.data)
         self._users = sparse.csr_array(self.rows.astype(bool).T)
@@ -86,16 +86,16 @@ class Assembly:
 
     def nodes_of(self, bonds: Ints) -> Ints:
         """The nodes on which these bonds of each rank depend, sorted."""
-        return self._of_all_ranks(self.rows[bonds].indices)
+        return self._of_all_ranks(_columns(self.rows, bonds))
 
     def neighbourhood(self, nodes: Ints) -> Ints:
         """The sorted `nodes` and all that share a bond with one of them."""
-        return self._of_all_ranks(self._pairs[self._places(nodes)[0]].indices)
+        return self._of_all_ranks(_columns(self._pairs, self._places(nodes)[0]))
 
     def touching(self, nodes: Ints) -> Mask:
         """Which of this rank's bonds depend on any of the sorted `nodes`."""
         touching = np.zeros(self.rows.shape[0], dtype=bool)
-        touching[self._users[self._places(nodes)[0]].indices] = True
+        touching[_columns(self._users, self._places(nodes)[0])] = True
         return touching
 
     def selection(self, nodes: Ints) -> sparse.csr_array:
@@ -120,6 +120,14 @@ class Assembly:
         marked = np.zeros(len(self._nodes), dtype=bool)
         marked[places] = True
         return distinct(concatenate(self._nodes[marked], self._comm)).astype(np.int64)
+
+
+def _columns(matrix: sparse.csr_array, rows: Ints) -> Ints:
+    """`matrix[rows].indices`, without the cost of a new matrix."""
+    starts = matrix.indptr[rows]
+    counts = matrix.indptr[rows + 1] - starts
+    skipped = np.repeat(starts - (np.cumsum(counts) - counts), counts)
+    return matrix.indices[np.arange(len(skipped)) + skipped]
 
 
 def _unsigned(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:

@@ -83,15 +83,17 @@ class BondCriteria:
         most = nodes - WORTH_COARSENING * max(nodes - self._fewest_nodes, nodes / 10)
         loading = (now.energy() if linear else np.maximum(now.usage(), soon.usage())) > threshold
         # Smeared over an element, an open side crack would load the bonds around it.
-        opened = now.open_bonds()
-        of_crack = _crack(qc, history).severs(qc.ends[:, opened])
-        loading[opened] = ~of_crack | (now.energy(opened) > threshold)
-        if np.count_nonzero(loading & qc.resolved) / 4 > most:
+        if len(opened := now.open_bonds()):
+            of_crack = _crack(qc, history).severs(qc.ends[:, opened])
+            loading[opened] = ~of_crack | (now.energy(opened) > threshold)
+        # Trees take long to build, and most of the first mesh lies outside the resolved region.
+        room = most - self._fewest_nodes / 2
+        if np.count_nonzero(loading & qc.resolved) / 4 > room:
             return qc.tree
         loading[now.out_of_series()] = True
         sites = distinct(qc.ends[:, loading & qc.resolved])
         resolved = sites if linear else widened(qc.beam.grid, sites, LAYER)
-        if len(resolved) > most:
+        if len(resolved) > room:
             return qc.tree
 
         level = now.at_corners**2 if linear else np.maximum(now.of_groups, soon.of_groups)

@@ -14,7 +14,7 @@ def share(count: int | np.integer, comm: Comm) -> slice:
 
 def concatenate(local: np.ndarray, comm: Comm) -> np.ndarray:
     """Every rank's rows in rank order, on every rank."""
-    return np.concatenate(comm.allgather(local))
+    return np.concatenate(comm.allgather(local) if comm.size > 1 else [local])
 
 
 def whole(vector: Vec) -> Floats:
