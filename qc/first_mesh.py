@@ -1,4 +1,4 @@
-"""The mesh of the unloaded beam, and how its error in stiffness is estimated and lowered."""
+"""The mesh of the intact beam, and how its errors are estimated and lowered."""
 
 import numpy as np
 
@@ -39,9 +39,30 @@ def coarsest_tree(beam: Beam, size: float) -> MirrorTree:
 def stiffness_errors(qc: ExtendedQC, nodal: Floats) -> Floats:
     """By what share each simplex makes the beam too stiff, from the elastic solution `nodal`.
 
-    Under a given force, that is the energy of the error over the energy of the solution. The
-    error in strain is Zienkiewicz and Zhu's estimate.
+    Under a given force, that is the energy of the error over the energy of the solution.
     """
+    # The forces sum to one, so twice the energy is the deflection of the loads.
+    deflection = -(qc.interpolation(qc.beam.anchors[2:]) @ nodal)[:, 1].mean()
+    return _squared_errors(qc, nodal) / deflection
+
+
+def strain_errors(qc: ExtendedQC, nodal: Floats, pair: Floats, dual: Floats) -> Floats:
+    """The most that each simplex adds to the relative error of one bond's strain.
+
+    `dual` is the solution under the `pair` of forces that stretches this bond. The error in its
+    stretch is the energy product of the errors of the two solutions.
+    """
+    return np.sqrt(_squared_errors(qc, nodal) * _squared_errors(qc, dual)) / np.vdot(pair, nodal)
+
+
+def stretching_pair(qc: ExtendedQC, bond: int) -> Floats:
+    """The generalised forces of two opposite ones along `qc.bonds[bond]`."""
+    first, second = qc.interpolation(qc.ends[:, bond]).toarray()
+    return np.outer(second - first, qc.beam.vectors(qc.bonds[[bond]]))
+
+
+def _squared_errors(qc: ExtendedQC, nodal: Floats) -> Floats:
+    """Twice the energy of the error in each simplex, by Zienkiewicz and Zhu's estimate."""
     mesh, beam, space = qc.mesh, qc.beam, qc.space.plain
     gradients = space.gradients(nodal[: space.size])
     strains = (gradients + gradients.mT) / 2
@@ -50,9 +71,7 @@ def stiffness_errors(qc: ExtendedQC, nodal: Floats) -> Floats:
     errors = zienkiewicz_zhu(space, strains, np.zeros(len(sampled), np.int64), ~sampled)
     stiffness = np.ones(len(sampled))
     stiffness[qc.rule.simplices] = beam.material(qc.rule.bonds)[0]
-    # The forces sum to one, so twice the energy is the deflection of the loads.
-    deflection = -(qc.interpolation(beam.anchors[2:]) @ nodal)[:, 1].mean()
-    return MODULUS * stiffness * mesh.volumes * errors**2 / deflection
+    return MODULUS * stiffness * mesh.volumes * errors**2
 
 
 def refined_where_worst(qc: ExtendedQC, errors: Floats) -> MirrorTree:

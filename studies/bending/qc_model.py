@@ -10,7 +10,13 @@ from lattice.history import History
 from qc.bond_criteria import BondCriteria
 from qc.bond_loads import BondLoads
 from qc.extended import ExtendedQC, Method
-from qc.first_mesh import first_tree, refined_where_worst, stiffness_errors
+from qc.first_mesh import (
+    first_tree,
+    refined_where_worst,
+    stiffness_errors,
+    strain_errors,
+    stretching_pair,
+)
 from solvers.arrays import Floats, State
 from solvers.parallel import concatenate, share, whole
 from solvers.runtime import Comm, Vec
@@ -25,6 +31,8 @@ TOO_STIFF = 0.1
 COARSEN_AGAIN = 0.7
 #: The first mesh of order 2 is refined until that error is estimated to be under this.
 STIFFNESS_TOLERANCE = 0.002
+#: Before damage starts, so is a bound on the error in strain of the bond at which it will.
+STRAIN_TOLERANCE = 0.005
 
 
 class QCModel(LatticeModel):
@@ -89,7 +97,7 @@ class QCModel(LatticeModel):
             strain = self._strain(unknowns)
             loads = BondLoads(self.discretisation, strain, History())
             strain /= np.sqrt(max(loads.highest, loads.usage().max(initial=0)))
-            if not (better := self._better_mesh(strain)):
+            if not (better := self._better_mesh(strain) or self._sharper_mesh(loads)):
                 break
             self._transfer(better)
         increment = super().load_to_damage()
@@ -171,6 +179,21 @@ class QCModel(LatticeModel):
 
     def _better_mesh(self, strain: Floats) -> ExtendedQC | None:
         return self._criteria.adapt(self.discretisation, strain, strain, History(), coarsen=False)
+
+    def _sharper_mesh(self, loads: BondLoads) -> ExtendedQC | None:
+        """For order 2, one on which the most strained bond is more accurate, if need be."""
+        qc = self.discretisation
+        if qc.method.order == 1:
+            return None
+        pair, dual = stretching_pair(qc, int(loads.usage().argmax())), self._vector()
+        forces = self._vector(pair)
+        forces.array[self.network.assembly.fixed] = 0
+        primal = whole(self._compliance()).reshape(-1, 2)
+        self.control.descent.hessian.solve(forces, dual)
+        errors = strain_errors(qc, primal, pair, whole(dual).reshape(-1, 2))
+        if errors.sum() <= STRAIN_TOLERANCE:
+            return None
+        return ExtendedQC(qc.method, refined_where_worst(qc, errors), qc.crack, History())
 
     def _better_step(self, end: Vec, *, coarsen: bool = False) -> ExtendedQC | None:
         start = self.committed
