@@ -106,7 +106,10 @@ def main() -> int:
             )
     for model, rows in errors.items():
         if rows:
-            (peak, spent, balance, stiffness), median = np.max(rows, axis=0), np.median(rows, axis=0)
+            (peak, spent, balance, stiffness), median = (
+                np.max(rows, axis=0),
+                np.median(rows, axis=0),
+            )
             print(
                 f"{model:13} finished {len(rows)} of {options.beams}; median and worst error: peak "
                 f"{median[0]:.2%}, {peak:.2%}; dissipation {median[1]:.1%}, {spent:.1%}; "

@@ -40,6 +40,7 @@ class ExtendedQC:
     by one. Only they can damage. The sampling bonds of a `BondRule` stand for the others, and are
     as soft as the `history` has left them.
 
+    `bonds` are the former, those of all ranks, and `weights` says for how many each stands.
     The enrichment follows one crack; the faces of holes and of other notches are resolved.
     """
 
@@ -56,8 +57,6 @@ class ExtendedQC:
         rows = grid.indices(faces)[1]
         rims = [box.sites(grid) for box in beam.padding]
         rims += [aggregate.rim(grid) for aggregate in beam.aggregates]
-        #: The bonds of the lattice that are summed, on all ranks, and how many each stands for.
-        self.bonds, self.weights = nothing, np.empty(0)
         if method.by_sites:
             borders = np.concatenate([faces, *rims])
             self.bonds, self.weights = central_bonds(beam, mesh, borders, crack.side)
@@ -66,6 +65,7 @@ class ExtendedQC:
             self.rule, history = BondRule(space, nothing, nothing, self._piece), History()
         else:
             self.space = EnrichedSpace(space, crack.side, faces[rows < crack.tip])
+            # Above the enriched elements, the line that the crack might take is no border.
             faces = faces[rows <= max(crack.tip, self.space.highest_row + 1)]
             taken = self._one_by_one(np.concatenate([faces, *rims]))
             self.bonds = taken[beam.has(taken)]
@@ -115,8 +115,8 @@ class ExtendedQC:
         nodes, hops = self.mesh.nodes[:, None], self.beam.grid.number(*DIRECTIONS.T)
         each = np.arange(len(hops))
         between = (4 * nodes + each)[np.isin(nodes + hops, nodes)]
-        at_borders = 4 * np.stack([borders[:, None] - hops, borders[:, None] + 0 * hops]) + each
-        taken = distinct(np.append(between, at_borders))
+        leaving, arriving = 4 * borders[:, None] + each, 4 * (borders[:, None] - hops) + each
+        taken = distinct(np.concatenate([between, leaving.ravel(), arriving.ravel()]))
         return taken[(taken >= 0) & (taken < 4 * self.beam.site_count)]
 
     def _in_unit_cells(self) -> Mask:
@@ -140,8 +140,8 @@ class ExtendedQC:
     def _set_boundary_layer_aside(self) -> None:
         """Where resolved damage meets smeared damage, the sites cannot shift as they would.
 
-        That overstretches bonds and the smallest elements by as much as the limit strain, and falls
-        to a fifth with each spacing. So those bonds do not damage, and the fringe speaks for them.
+        That overstretches bonds and the smallest elements by as much as the limit strain, but dies
+        away within a spacing or two. So those bonds do not damage, and the fringe speaks for them.
         """
         mesh, rule = self.mesh, self.rule
         near = widened(mesh.grid, self.beam.ends(self.smeared.bonds).ravel(), 1)

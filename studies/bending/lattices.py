@@ -34,7 +34,9 @@ def memory(case: BendingCase, model: str) -> float:
     if model.startswith("qc"):
         # A deep notch keeps the rest of the beam far from its limit.
         resolved = 0.3 * max(0.1, 1 - 4 * case.specimen.notch / height)
-        nodes *= min(1.0, resolved + element_size(case, model) ** -2)
+        if case.qc.order == 2:  # the rims of aggregates are resolved, and the mesh graded from them
+            resolved += 5 * case.aggregates.fraction
+        nodes *= min(1.0, resolved + (case.qc.order / element_size(case, model)) ** 2)
     # Shapes are painted on every site.
     shapes = case.specimen.holes or case.specimen.aggregates or case.aggregates.fraction
     return (

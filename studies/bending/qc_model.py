@@ -17,7 +17,7 @@ from qc.first_mesh import (
     strain_errors,
     stretching_pair,
 )
-from solvers.arrays import Floats, State
+from solvers.arrays import Floats, State, distinct
 from solvers.parallel import concatenate, share, whole
 from solvers.runtime import Comm, Vec
 from studies.bending.case import BendingCase
@@ -27,12 +27,12 @@ from studies.study import Fields, Finding
 
 #: A larger error of the stiffness is a finding.
 TOO_STIFF = 0.1
-#: After a coarsening, the next one waits until the force has fallen to this share.
-COARSEN_AGAIN = 0.7
 #: The first mesh of order 2 is refined until that error is estimated to be under this.
 STIFFNESS_TOLERANCE = 0.002
 #: Before damage starts, so is a bound on the error in strain of the bond at which it will.
 STRAIN_TOLERANCE = 0.005
+#: After a coarsening, the next one waits until the force has fallen to this share.
+COARSEN_AGAIN = 0.7
 
 
 class QCModel(LatticeModel):
@@ -80,7 +80,7 @@ class QCModel(LatticeModel):
             quadratic._release()
             return super().stiffness()
         while True:
-            errors = stiffness_errors(qc, whole(self._compliance()).reshape(-1, 2))
+            errors = stiffness_errors(qc, _nodal(self._compliance()))
             self._locking = float(errors.sum())
             if self._locking <= STIFFNESS_TOLERANCE:
                 break
@@ -130,9 +130,9 @@ class QCModel(LatticeModel):
         self._accepted = self.committed.response
 
     def fields(self) -> Fields:
-        """The sampled and the damaged bonds, and the edges of the elements that are not cells."""
+        """The summed and the damaged bonds, and the edges of the elements that are not cells."""
         qc = self.discretisation
-        bonds = np.union1d(qc.bonds, self.committed.history.ids)
+        bonds = distinct(np.append(qc.bonds, self.committed.history.ids))
         bonds = bonds[share(len(bonds), self._comm)]
         resolved = np.isin(bonds, qc.bonds[qc.resolved]).astype(np.int8)
         corners = qc.mesh.nodes[qc.mesh.simplices[qc.mesh.volumes > 0.5]]
@@ -188,9 +188,9 @@ class QCModel(LatticeModel):
         pair, dual = stretching_pair(qc, int(loads.usage().argmax())), self._vector()
         forces = self._vector(pair)
         forces.array[self.network.assembly.fixed] = 0
-        primal = whole(self._compliance()).reshape(-1, 2)
+        primal = _nodal(self._compliance())
         self.control.descent.hessian.solve(forces, dual)
-        errors = strain_errors(qc, primal, pair, whole(dual).reshape(-1, 2))
+        errors = strain_errors(qc, primal, pair, _nodal(dual))
         if errors.sum() <= STRAIN_TOLERANCE:
             return None
         return ExtendedQC(qc.method, refined_where_worst(qc, errors), qc.crack, History())
@@ -213,10 +213,7 @@ class QCModel(LatticeModel):
         """Carry the committed state over to another mesh, on which it is only a guess."""
         old, state = self.discretisation, self.committed
         self._replace_mesh(qc)
-
-        both = np.hstack(
-            [whole(vector).reshape(-1, 2) for vector in (state.unknowns, state.motion)]
-        )
+        both = np.hstack([_nodal(state.unknowns), _nodal(state.motion)])
         unknowns, motion = np.hsplit(qc.space.fit(lambda sites: old.interpolation(sites) @ both), 2)
         self.committed = replace(
             state, unknowns=self._vector(unknowns), motion=self._vector(motion)
@@ -228,6 +225,10 @@ class QCModel(LatticeModel):
         state = self.committed
         self._precondition(state)
         guess = state.unknowns.copy(), state.response.force
-        onset = self._settle(*guess, state.origin, state.increment, certify=False, rough=True)
-        self.committed = replace(state, unknowns=onset.unknowns, response=onset.response)
+        end = self._settle(*guess, state.origin, state.increment, certify=False, rough=True)
+        self.committed = replace(state, unknowns=end.unknowns, response=end.response)
         self._factored = self.committed
+
+
+def _nodal(vector: Vec) -> Floats:
+    return whole(vector).reshape(-1, 2)

@@ -160,6 +160,9 @@ def test_quadratic_qc_refines_until_it_is_as_stiff_as_the_lattice(features):
     assert 0 < error < 0.003
     assert 0.5 < qc.snapshot()["locking"] / error < 2.5
     assert qc.dofs < 0.8 * full.dofs
+    for model in (full, qc):
+        model.load_to_damage()
+    assert qc.response().force == pytest.approx(full.response().force, rel=0.003)
 
 
 def test_the_thresholds_follow_the_order_unless_they_are_given():
