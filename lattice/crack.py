@@ -55,7 +55,7 @@ class Crack:
         """Whether the notch is part of this crack."""
         return self.tip >= notch.depth and bool((self.path[: notch.depth] == notch.column).all())
 
-    def flanks(self, beam: Beam) -> Ints:
+    def opposite_sites(self, beam: Beam) -> Ints:
         """The sites to its left and right in each row, (2, rows): across a hole, its rim."""
         sites = self.grid.number(self.path, np.arange(len(self.path))) + np.array([[0], [1]])
         while (missing := beam.in_hole(sites)).any():

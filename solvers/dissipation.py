@@ -63,9 +63,9 @@ class DissipationControl:
         self.descent.start(unknowns, 0.0, dissipation)
         self.descent.hessian.refresh()
 
-    def compliance(self) -> Vec:
-        """The displacement under the unit load, by the Hessian last factorised."""
-        load = self.descent.model.load
+    def compliance(self, load: Vec | None = None) -> Vec:
+        """The displacement under the unit load or another, by the Hessian last factorised."""
+        load = self.descent.model.load if load is None else load
         displacement = load.duplicate()
         self.descent.hessian.solve(load, displacement)
         return displacement
@@ -78,12 +78,14 @@ class DissipationControl:
         *,
         certify: bool = True,
         rough: bool = False,
+        least_force: float = 0.0,
     ) -> tuple[float, float]:
         """Move `unknowns` from a guess to a certified minimum; return its force and energy.
 
         With no dissipation, that is the state in which damage is about to grow. A state that is
         only a guess for another may do without the factorisation that would `certify` it, and one
-        of which only the pattern of damage counts may be `rough`.
+        of which only the pattern of damage counts may be `rough`. A solve whose force falls below
+        `least_force` is given up.
         """
         descent, guess, slack = self.descent, force, ROUGH if rough else 1.0
         descent.start(unknowns, force, dissipation)
@@ -103,6 +105,8 @@ class DissipationControl:
                 force *= scale
                 if not 0 < guess / 100 < force < 100 * guess:
                     raise SolveError(f"the force ran away from its guess, {guess:.6g}")
+                if force < least_force:
+                    raise SolveError(f"the force fell below {least_force:.6g}")
             descent.hessian.spring = spring if self._has_swung else 0.0
             if self._local:
                 force = self._relax(*self._local, unknowns, force, dissipation, negligible / 10)

@@ -20,6 +20,9 @@ from studies.study import Fields
 FIRST_INCREMENT = 3e-5
 #: While fewer than `SHORT_ZONE` bonds are damaged, one solve may damage `FEW_BONDS` more.
 SHORT_ZONE, FEW_BONDS = 28, 6
+#: A step that damages more than this at once is left whole. Its zone outgrows `SHORT_ZONE` before
+#: it bifurcates, and a step from there starts the checkerboard in many places.
+LONG_ZONE = 100
 MOST_SUBSTEPS = 4096
 
 
@@ -43,6 +46,8 @@ class LatticeModel:
 
     #: The state from which the control's factor is fit to take a step.
     _factored: Equilibrium | None
+    #: An attempt is given up when its force falls below this.
+    least_force = 0.0
 
     def __init__(self, case: BendingCase, discretisation: Discretisation, comm: Comm) -> None:
         self.beam, self.law = discretisation.beam, case.material.law
@@ -104,8 +109,8 @@ class LatticeModel:
         self.committed = self._factored = self.trial
 
     def opening(self) -> tuple[Floats, Floats]:
-        flanks = Crack.trace(self.beam, self.law, self.committed.history).flanks(self.beam)
-        left, right = self._displacement(flanks.ravel())[:, 0].reshape(2, -1)
+        faces = Crack.trace(self.beam, self.law, self.committed.history).opposite_sites(self.beam)
+        left, right = self._displacement(faces.ravel())[:, 0].reshape(2, -1)
         return np.arange(self.beam.height + 1.0), right - left
 
     def fields(self) -> Fields:
@@ -180,7 +185,7 @@ class LatticeModel:
             part = increment / parts
             self.network.evaluate(_extrapolate(start, part)[0], part, self._vector())
             fresh = np.setdiff1d(self.network.new_damage().ids, damaged, assume_unique=True)
-            if len(fresh) <= FEW_BONDS:
+            if len(fresh) <= FEW_BONDS or (parts == 1 and len(fresh) > LONG_ZONE):
                 break
             parts *= 2
         return parts
@@ -198,7 +203,9 @@ class LatticeModel:
         """The equilibrium near a guess in which the damage has grown by `increment`."""
         self._factored = None
         self.network.remember(origin)
-        force, stored = self.control.solve(unknowns, force, increment, certify=certify, rough=rough)
+        force, stored = self.control.solve(
+            unknowns, force, increment, certify=certify, rough=rough, least_force=self.least_force
+        )
         history = origin.merged(self.network.new_damage())
         lengths = np.linalg.norm(self.beam.vectors(history.ids), axis=1)
         volumes = lengths * self.beam.material(history.ids)[1] ** 2

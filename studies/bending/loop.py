@@ -169,6 +169,10 @@ class Bending:
             progress.ordinary *= 0.7  # should these fail, the next step tries others
         shrinking = [(n, progress.increment / SHRINK**n) for n in range(MAX_ATTEMPTS)]
         for attempt, increment in across + shrinking:
+            if hasattr(self.model, "least_force"):
+                # A step far over the peak is the hardest to solve, and would only be rejected.
+                fall = 2 * self.case.loading.step * progress.peak_force
+                self.model.least_force = self._last.force - fall if attempt < JUMP else 0.0
             try:
                 self.model.attempt(increment)
                 response = self.model.response()

@@ -185,12 +185,11 @@ class QCModel(LatticeModel):
         qc = self.discretisation
         if qc.method.order == 1:
             return None
-        pair, dual = stretching_pair(qc, int(loads.usage().argmax())), self._vector()
+        pair = stretching_pair(qc, int(loads.usage().argmax()))
         forces = self._vector(pair)
         forces.array[self.network.assembly.fixed] = 0
-        primal = _nodal(self._compliance())
-        self.control.descent.hessian.solve(forces, dual)
-        errors = strain_errors(qc, primal, pair, _nodal(dual))
+        primal, dual = _nodal(self._compliance()), _nodal(self.control.compliance(forces))
+        errors = strain_errors(qc, primal, pair, dual)
         if errors.sum() <= STRAIN_TOLERANCE:
             return None
         return ExtendedQC(qc.method, refined_where_worst(qc, errors), qc.crack, History())

@@ -192,7 +192,11 @@ def test_the_strip_knows_when_damage_would_have_spread(notch, warns):
 
 def test_damage_that_passes_between_sets_of_bonds_costs_few_iterations():
     tables = {"specimen": {"length": 116, "height": 26}}
-    case = BendingCase(**tables, material={"limit_strain": 0.0048, "softening_ratio": 2.6})
+    case = BendingCase(
+        **tables,
+        material={"limit_strain": 0.0048, "softening_ratio": 2.6},
+        loading={"stop_fraction": 0.15},
+    )
     simulation = start(case, "full")
     summary, history = finish(simulation)
     assert summary["ending"] == "unloaded"
