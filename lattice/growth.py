@@ -58,6 +58,11 @@ def grow(
         excess, rate = sums[0] - dissipation, sums[1]
         if abs(excess) <= 1e-14 * scale * rate or high - low <= 1e-15 * low:
             return Growth(float(scale), near[loading], kappa)
+        if abs(excess) <= min(1e-9 * scale * rate, 1e-6 * dissipation):
+            last = 1 - excess / (scale * rate)  # it leaves only round-off, and needs no check
+            return Growth(
+                float(last * scale), near[loading], np.maximum(last * kappa, history[loading])
+            )
         low, high = (low, scale) if excess > 0 else (scale, high)
         ceiling = min(high, 2 * scale)
         newton = scale - excess / rate if abs(excess) < rate * scale else np.nan

@@ -56,6 +56,8 @@ class DissipationControl:
         self._comm = model.load.comm.tompi4py()
         self._local: tuple[Patch, Descent] | None = None
         self._has_swung = False
+        #: A solve is given up as soon as its force is heading below this.
+        self.least_force = 0.0
 
     def prepare(self, unknowns: Vec, dissipation: float) -> None:
         """Precondition with the Hessian at a state. Needed before the first `solve`."""
@@ -78,14 +80,12 @@ class DissipationControl:
         *,
         certify: bool = True,
         rough: bool = False,
-        least_force: float = 0.0,
     ) -> tuple[float, float]:
         """Move `unknowns` from a guess to a certified minimum; return its force and energy.
 
         With no dissipation, that is the state in which damage is about to grow. A state that is
         only a guess for another may do without the factorisation that would `certify` it, and one
-        of which only the pattern of damage counts may be `rough`. A solve whose force falls below
-        `least_force` is given up.
+        of which only the pattern of damage counts may be `rough`.
         """
         descent, guess, slack = self.descent, force, ROUGH if rough else 1.0
         descent.start(unknowns, force, dissipation)
@@ -105,8 +105,7 @@ class DissipationControl:
                 force *= scale
                 if not 0 < guess / 100 < force < 100 * guess:
                     raise SolveError(f"the force ran away from its guess, {guess:.6g}")
-                if force < least_force:
-                    raise SolveError(f"the force fell below {least_force:.6g}")
+                self._check(force)
             descent.hessian.spring = spring if self._has_swung else 0.0
             if self._local:
                 force = self._relax(*self._local, unknowns, force, dissipation, negligible / 10)
@@ -151,6 +150,7 @@ class DissipationControl:
             if local.iterate(negligible, local.hessian.solve):
                 patch.add(movement, unknowns)
                 return local.force
+            self._check(local.force * local.trial.scale)
         raise self._exhausted(force)
 
     def _precondition(self, residual: Vec, out: Vec) -> None:
@@ -164,6 +164,10 @@ class DissipationControl:
             correction = left.duplicate()
             local.hessian.solve(left, correction)
             patch.add(correction, out)
+
+    def _check(self, force: float) -> None:
+        if force < self.least_force:
+            raise SolveError(f"the force fell below {self.least_force:.6g}")
 
     def _exhausted(self, force: float) -> SolveError:
         return SolveError(

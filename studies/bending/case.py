@@ -141,9 +141,9 @@ class Quasicontinuum(Section):
     refine_threshold: float = Field(0.9, gt=0, lt=1)
     """theta_r: refine where a stretched bond stores this share of its energy at the limit.
     For order 1 the default is 0.8."""
-    coarsen_threshold: float = Field(0.72, ge=0, lt=1)
+    coarsen_threshold: float = Field(0.81, ge=0, lt=1)
     """theta_c: coarsen where every bond stores less than this share. 0 never coarsens.
-    The default is 0.8 theta_r, and for order 1 it is 0.2."""
+    The default is 0.9 theta_r, and for order 1 it is 0.2."""
 
     @model_validator(mode="wrap")
     @classmethod
@@ -153,7 +153,7 @@ class Quasicontinuum(Section):
             return given
         if given.order == 1:
             return validate({"refine_threshold": 0.8, "coarsen_threshold": 0.2} | keys)
-        return validate({"coarsen_threshold": round(0.8 * given.refine_threshold, 12)} | keys)
+        return validate({"coarsen_threshold": round(0.9 * given.refine_threshold, 12)} | keys)
 
 
 class Continuum(Section):

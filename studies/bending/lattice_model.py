@@ -10,6 +10,7 @@ from lattice.history import History
 from lattice.patch import BondPatches
 from solvers.arrays import Floats, Ints, State
 from solvers.dissipation import DissipationControl
+from solvers.errors import SolveError
 from solvers.parallel import assign, whole
 from solvers.runtime import Comm, Vec
 from studies.bending.case import BendingCase
@@ -79,21 +80,17 @@ class LatticeModel:
         return FIRST_INCREMENT * state.response.stored
 
     def attempt(self, increment: float) -> None:
-        start = state = self.committed
+        start = self.committed
         if self._factored is not start:
             self._precondition(start)
-        left = increment
-        while left:
-            part = left / self._substeps(state, left)
-            left -= part
-            guess, last = _extrapolate(state, part), not left
-            end = self._settle(*guess, state.history, part, certify=last, rough=not last)
-            state = replace(
-                end,
-                motion=end.unknowns - state.unknowns,
-                rise=end.response.force - state.response.force,
-            )
-        self.trial = state
+        hessian = self.control.descent.hessian
+        factorisations = hessian.factorisations
+        try:
+            self.trial = self._advance(start, increment)
+        except SolveError:
+            if hessian.factorisations == factorisations:
+                self._factored = start
+            raise
         # If the step is rejected its factor serves the next attempt, unless a peak is between.
         if (self.trial.rise > 0) == (start.rise > 0):
             self._factored = start
@@ -169,6 +166,20 @@ class LatticeModel:
         self.control.prepare(state.unknowns, state.increment)
         self._factored = state
 
+    def _advance(self, state: Equilibrium, increment: float) -> Equilibrium:
+        left = increment
+        while left:
+            part = left / self._substeps(state, left)
+            left -= part
+            guess, last = _extrapolate(state, part), not left
+            end = self._settle(*guess, state.history, part, certify=last, rough=not last)
+            state = replace(
+                end,
+                motion=end.unknowns - state.unknowns,
+                rise=end.response.force - state.response.force,
+            )
+        return state
+
     def _substeps(self, start: Equilibrium, increment: float) -> int:
         """Into how many parts to divide an increment, so that the first damages few new bonds.
 
@@ -203,9 +214,8 @@ class LatticeModel:
         """The equilibrium near a guess in which the damage has grown by `increment`."""
         self._factored = None
         self.network.remember(origin)
-        force, stored = self.control.solve(
-            unknowns, force, increment, certify=certify, rough=rough, least_force=self.least_force
-        )
+        self.control.least_force = 0.0 if rough else self.least_force
+        force, stored = self.control.solve(unknowns, force, increment, certify=certify, rough=rough)
         history = origin.merged(self.network.new_damage())
         lengths = np.linalg.norm(self.beam.vectors(history.ids), axis=1)
         volumes = lengths * self.beam.material(history.ids)[1] ** 2

@@ -31,7 +31,7 @@ TOO_STIFF = 0.1
 STIFFNESS_TOLERANCE = 0.002
 #: Before damage starts, so is a bound on the error in strain of the bond at which it will.
 STRAIN_TOLERANCE = 0.005
-#: After a coarsening, the next one waits until the force has fallen to this share.
+#: After the first coarsening, another is tried each time the force has fallen to this share.
 COARSEN_AGAIN = 0.7
 
 
@@ -57,7 +57,7 @@ class QCModel(LatticeModel):
         self._element_size, self._better = element_size, better
         #: By how much the first mesh is estimated to be too stiff.
         self._locking = 0.0
-        #: The force at which the mesh was last coarsened.
+        #: The force at the first coarsening, or the last try since.
         self._coarsened_at = np.inf
 
     @property
@@ -109,9 +109,13 @@ class QCModel(LatticeModel):
     def attempt(self, increment: float) -> None:
         force = self.committed.response.force
         coarsen = self.committed.rise < 0 and force < COARSEN_AGAIN * self._coarsened_at
-        if better := self._better_step(self.guess(increment)[0], coarsen=coarsen):
-            if len(better.mesh.nodes) < len(self.discretisation.mesh.nodes):
-                self._coarsened_at = force
+        better = self._better_step(self.guess(increment)[0], coarsen=coarsen)
+        shrinks = better is not None and len(better.mesh.nodes) < len(
+            self.discretisation.mesh.nodes
+        )
+        if coarsen and (shrinks or np.isfinite(self._coarsened_at)):
+            self._coarsened_at = force
+        if better:
             self._remesh(better)
         super().attempt(increment)
         while better := self._better_step(self.trial.unknowns):

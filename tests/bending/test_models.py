@@ -170,9 +170,9 @@ def test_the_thresholds_follow_the_order_unless_they_are_given():
         qc = BendingCase(qc=keys).qc
         return qc.refine_threshold, qc.coarsen_threshold
 
-    assert thresholds() == (0.9, 0.72)
+    assert thresholds() == (0.9, 0.81)
     assert thresholds(order=1) == (0.8, 0.2)
-    assert thresholds(refine_threshold=0.5) == (0.5, 0.4)
+    assert thresholds(refine_threshold=0.5) == (0.5, 0.45)
     assert thresholds(order=1, coarsen_threshold=0) == (0.8, 0)
 
 
