@@ -14,6 +14,8 @@ from solvers.runtime import MPI, PETSc, Vec
 HALO = 3
 #: and it saves nothing if it has more than this share of the nodes.
 LARGEST_SHARE = 0.3
+#: Up to this many nodes it may have twice that share: a Quasicontinuum's nodes crowd at the crack.
+SMALL_PATCH = 6000
 #: Bonds elsewhere that are this close to loading take part in the dissipation, at a held strain.
 NEARLY_LOADING = 0.97
 
@@ -84,6 +86,7 @@ class BondPatches:
             return self._patch
         self._seeds = nodes = distinct(np.append(self._seeds, changed))
         most = LARGEST_SHARE * network.load.size / 2
+        most = max(most, min(2 * most, SMALL_PATCH))
         for _ in range(HALO):
             if len(nodes) <= most:
                 nodes = assembly.neighbourhood(nodes)

@@ -123,8 +123,8 @@ class BondCriteria:
         energies = 2 * [loads.energy(chosen)] + 4 * [(loads.at_corners**2).max(axis=1)]
         level = np.concatenate(energies) / self.refine_threshold
         high = level > (4 * GRADED_ELEMENT) ** 2
-        sizes = GRADED_ELEMENT * beam.height / np.sqrt(np.minimum(level[high], 1))
-        sizes = np.maximum(sizes, min(2, beam.height / 16)).astype(np.int64).clip(1)
+        wanted = GRADED_ELEMENT * beam.height / np.sqrt(np.minimum(level[high], 1))
+        sizes = np.maximum(wanted, min(2, beam.height / 16)).astype(np.int64).clip(1)
         padding = np.concatenate([box.sites(beam.grid) for box in beam.padding])
         return tree.refined(sites[high], sizes).refined(padding)
 
@@ -181,4 +181,4 @@ def _least(levels: Floats, costs: Floats, budget: float) -> float:
     """The lowest of `_LEVELS` from which on the `costs` are within the budget, or the first."""
     rungs = np.searchsorted(-_LEVELS, -levels)
     spent = np.cumsum(np.bincount(rungs, costs, len(_LEVELS)))[: len(_LEVELS)]
-    return float(_LEVELS[max(np.count_nonzero(spent <= budget) - 1, 0)])
+    return float(_LEVELS[max(int(np.count_nonzero(spent <= budget)) - 1, 0)])

@@ -72,7 +72,7 @@ class BondRule:
     ) -> None:
         self._grid = grid = space.mesh.grid
         runs = _runs(_chords(space.mesh, simplices), np.sort(_keys(grid, taken)))
-        first_ends = runs.origin + np.floor(runs.start).astype(int) * _hops(grid)[runs.direction]
+        first_ends: Ints = runs.origin + _floor(runs.start) * _hops(grid)[runs.direction]
         pieces = piece(first_ends)
         if (pieces < 0).any():
             runs, first_ends, pieces = (
@@ -120,7 +120,7 @@ class BondRule:
         runs, keys = self._runs, _keys(self._grid, bonds)
         order = np.argsort(keys)
         keys = keys[order]
-        low = np.searchsorted(keys, runs.line + np.floor(runs.start).astype(int))
+        low = np.searchsorted(keys, runs.line + _floor(runs.start))
         high = np.searchsorted(keys, runs.line + np.ceil(runs.stop).astype(int))
         run, place = expand(low, high - 1)
         runs = runs.where(run)
@@ -143,6 +143,10 @@ class BondRule:
         return (
             np.bincount(self._nearest[group].ravel(), terms.ravel(), len(self.group)) / self.weights
         )
+
+
+def _floor(t: Floats) -> Ints:
+    return np.floor(t).astype(np.int64)
 
 
 def _hops(grid: Grid) -> Ints:
@@ -204,7 +208,7 @@ def _runs(chords: _Runs, taken: Ints) -> _Runs:
     bounds = np.concatenate([[-1], taken, [2**62]])
     gaps = np.flatnonzero(np.diff(bounds) > 1)
     opens, closes = bounds[gaps] + 1, bounds[gaps + 1]
-    first = np.searchsorted(closes, chords.line + np.floor(chords.start).astype(int), "right")
+    first = np.searchsorted(closes, chords.line + _floor(chords.start), "right")
     last = np.searchsorted(opens, chords.line + np.ceil(chords.stop).astype(int)) - 1
     chord, gap = expand(first, np.where(chords.stop > chords.start, last, -1))
     runs = chords.where(chord)

@@ -51,6 +51,10 @@ class SmearedDamage:
         spread = np.outer([1 / 4, 1 / 2, 1 / 4], self._damage * self._concentration)
         return (1 - self._rule.means(self._lines.ravel(), spread.ravel())).clip(LEAST_SECANT, 1)
 
+    def concentration(self, bonds: Ints) -> Floats:
+        """A for each of the increasing `bonds`, or 1 if it is not smeared."""
+        return History(self.bonds, self._concentration).of(bonds, 1.0)
+
     def usage(self, sampled: Floats) -> tuple[Ints, Ints, Floats]:
         """Bonds, their groups and their eps / kappa, from the strains of the sampling bonds."""
         if not len(self.bonds):

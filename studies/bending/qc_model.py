@@ -133,6 +133,14 @@ class QCModel(LatticeModel):
         super().commit()
         self._accepted = self.committed.response
 
+    def opening(self) -> tuple[Floats, Floats]:
+        """Within an element, a damaged bond stretches more than the interpolation says."""
+        y, opening = super().opening()
+        path = Crack.trace(self.beam, self.law, self.committed.history).path
+        bonds = 4 * self.beam.grid.number(path, np.arange(len(path)))
+        factors = self.discretisation.smeared.concentration(bonds)
+        return y, np.where(opening > 0, factors, 1) * opening
+
     def fields(self) -> Fields:
         """The summed and the damaged bonds, and the edges of the elements that are not cells."""
         qc = self.discretisation

@@ -7,6 +7,7 @@ from support import run_on_ranks
 
 from solvers.parallel import assign, whole
 from solvers.runtime import MPI
+from studies.bending.case import BendingCase
 
 MODELS = ["full", "full-no-ddz", "qc-coarse", "qc-fine"]
 
@@ -66,3 +67,18 @@ def test_ranks_share_the_work_and_agree(serial, ranks):
         for share in ("bonds", "rows"):
             assert sum(result[share]) == one[share][0]
             assert max(result[share]) < 1.15 * one[share][0] / ranks
+
+
+def reach_damage(comm):
+    """A beam that is large enough for quadratic elements, and refines them by both estimates."""
+    specimen = {"length": 160, "height": 32, "holes": [{"x": 12, "y": 12, "radius": 4}]}
+    simulation = start(BendingCase(specimen=specimen), "qc-coarse", comm)
+    rows = [simulation.advance().row for _ in range(3)]
+    return [
+        simulation.summary()["stiffness"],
+        *(row[key] for row in rows for key in ("dofs", "force")),
+    ]
+
+
+def test_ranks_build_the_same_quadratic_meshes():
+    assert run_on_ranks(2, reach_damage) == pytest.approx(reach_damage(MPI.COMM_SELF), rel=1e-4)
