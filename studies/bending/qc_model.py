@@ -30,7 +30,8 @@ TOO_STIFF = 0.1
 #: The first mesh of order 2 is refined until that error is estimated to be under this.
 STIFFNESS_TOLERANCE = 0.002
 #: Before damage starts, so is a bound on the error in strain of the bond at which it will.
-STRAIN_TOLERANCE = 0.005
+#: A looser one shifts the first steps by enough to tip how the checkerboard falls.
+STRAIN_TOLERANCE = 0.001
 #: After the first coarsening, another is tried each time the force has fallen to this share.
 COARSEN_AGAIN = 0.7
 
