@@ -30,7 +30,7 @@ class Bicrystal(Crystal):
     potential: PairPotential
 
     components = 2
-    loaded_affinely = True
+    loaded_affinely = pairwise = True
 
     @cached_property
     def grid(self) -> Grid:
@@ -52,6 +52,9 @@ class Bicrystal(Crystal):
 
     def cores(self, sites: Ints, triangles: Ints, displacements: Floats) -> tuple[Floats, Floats]:
         return find_cores(self.grid, sites, triangles, displacements)
+
+    def bond_law(self, lengths: Floats | float, order: int) -> Floats:
+        return self.potential(lengths, order)
 
     def relative_stiffness(self, sites: Ints) -> Floats:
         return np.divide(self.potential.depths, self.potential.depths[0])[self.phases(sites)]

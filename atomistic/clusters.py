@@ -5,7 +5,9 @@ other sampling site gets a copy of its neighbourhood to itself, well away from a
 that its energy and forces can be scaled afterwards. Either way the gradient is exact.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from math import ceil, sqrt
 
 import numpy as np
@@ -15,10 +17,10 @@ from scipy.spatial import KDTree
 
 from atomistic.calculator import LammpsCalculator
 from atomistic.crystal import Crystal
-from solvers.arrays import Floats, Ints, Mask
+from solvers.arrays import Floats, Ints, Mask, distinct
 from solvers.grid import Grid
 
-#: Smaller islands of sites are copied, or they would stretch the block over the whole specimen.
+#: Smaller connected sets of sites are copied, or they would stretch the block over the specimen.
 SMALLEST_BLOCK = 32
 
 
@@ -40,9 +42,9 @@ class Cluster:
     members: Members
     padding: Mask
     weights: Floats | None
-    #: The shell beyond the padding. Should one of these come within the cut-off of a sampling
-    #: site, the padding is too thin.
-    sentinels: Members
+    #: From the members' positions, those atoms of the skin, the shell beyond the padding, that may
+    #: be within the cut-off of a sampling site, and the members that they would reach first.
+    skin: Callable[[Floats], tuple[Members, Ints]]
 
 
 def in_block(grid: Grid, sites: Ints, weights: Floats) -> Mask:
@@ -55,8 +57,8 @@ def in_block(grid: Grid, sites: Ints, weights: Floats) -> Mask:
     first, shell = np.nonzero(np.isin(neighbours, singles))
     second = np.searchsorted(singles, neighbours[first, shell])
     bonds = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(len(singles),) * 2)
-    _, island = connected_components(bonds, directed=False)
-    together[together] = np.bincount(island)[island] >= SMALLEST_BLOCK
+    _, component = connected_components(bonds, directed=False)
+    together[together] = np.bincount(component)[component] >= SMALLEST_BLOCK
     return together
 
 
@@ -64,16 +66,22 @@ def block(crystal: Crystal, sites: Ints, halo: float) -> Cluster:
     """The sites, with padding to `halo` beyond the cut-off."""
     grid, reach = crystal.grid, crystal.potential.cutoff + halo + crystal.slip(sites).max(initial=0)
     neighbours = grid.first_shell(sites)
-    surface = sites[(~np.isin(neighbours, sites) & (neighbours >= 0)).any(axis=1)]
-    padding = np.setdiff1d(grid.neighbours(surface, reach), np.append(sites, -1))
-    members = np.concatenate([sites, padding])
-    beyond = grid.neighbours(surface, reach + max(grid.spacing))
-    sentinels = np.setdiff1d(beyond, np.append(members, -1))
+    exposed = np.flatnonzero((~np.isin(neighbours, sites) & (neighbours >= 0)).any(axis=1))
+
+    def shell(radius: float, within: Ints) -> Ints:
+        near = distinct(grid.neighbours(sites[exposed], radius))
+        return near[(near >= 0) & ~np.isin(near, within)]
+
+    members = np.concatenate([sites, shell(reach, sites)])
+
+    @cache
+    def skin() -> tuple[Members, Ints]:
+        beyond = shell(reach + max(grid.spacing), members)
+        return Members(beyond, crystal.atoms(beyond).positions), exposed
+
+    padding = np.arange(len(members)) >= len(sites)
     return Cluster(
-        Members(members, crystal.atoms(members).positions),
-        np.arange(len(members)) >= len(sites),
-        None,
-        Members(sentinels, crystal.atoms(sentinels).positions),
+        Members(members, crystal.atoms(members).positions), padding, None, lambda _: skin()
     )
 
 
@@ -81,20 +89,37 @@ def copies(crystal: Crystal, sites: Ints, weights: Floats, halo: float) -> Clust
     """The neighbourhood of each site, to `halo` beyond the cut-off, laid out on a square."""
     grid, reach = crystal.grid, crystal.potential.cutoff + halo + crystal.slip(sites)[:, None]
     outer = reach.max(initial=0) + max(grid.spacing)
-    neighbourhoods = np.column_stack([sites, grid.neighbours(sites, outer)])
     radii = np.append(0, np.linalg.norm(grid.offsets(outer) * grid.unit, axis=1))
     slots = np.column_stack(np.divmod(np.arange(len(sites)), max(ceil(sqrt(len(sites))), 1)))
     shifts = np.pad(2.5 * outer * slots - grid.positions(sites), ((0, 0), (0, 1)))
 
-    def gather(shells: Mask) -> tuple[Members, Ints, Ints]:
-        copy, shell = np.nonzero((neighbourhoods >= 0) & shells)
-        members = neighbourhoods[copy, shell]
-        positions = crystal.atoms(members).positions + shifts[copy]
-        return Members(members, positions, sites[copy]), copy, shell
+    def gather(chosen: Ints, shells: Mask) -> tuple[Members, Ints, Ints]:
+        around = np.column_stack([sites[chosen], grid.neighbours(sites[chosen], outer)])
+        copy, shell = np.nonzero((around >= 0) & shells[chosen])
+        members, copy = around[copy, shell], chosen[copy]
+        return (
+            Members(members, crystal.atoms(members).positions + shifts[copy], sites[copy]),
+            copy,
+            shell,
+        )
 
-    members, copy, shell = gather(radii <= reach)
-    sentinels, _, _ = gather((radii > reach) & (radii <= reach + max(grid.spacing)))
-    return Cluster(members, shell > 0, weights[copy], sentinels)
+    members, copy, shell = gather(np.arange(len(sites)), radii <= reach)
+    centres, beyond = (
+        np.flatnonzero(shell == 0),
+        (radii > reach) & (radii <= reach + max(grid.spacing)),
+    )
+    # A copy is safe until it is squeezed by half of what would bring its skin within the cut-off.
+    squeeze = (1 + crystal.potential.cutoff / np.where(beyond, radii, np.inf).min(axis=1)) / 2
+    closest = (squeeze[copy] * radii[shell]) ** 2
+
+    def skin(positions: Floats) -> tuple[Members, Ints]:
+        bonds = positions[:, :2] - positions[centres, :2][copy]
+        found, owner, _ = gather(
+            distinct(copy[np.einsum("ij,ij->i", bonds, bonds) < closest]), beyond
+        )
+        return found, centres[owner]
+
+    return Cluster(members, shell > 0, weights[copy], skin)
 
 
 class ClusterEnergy:
@@ -123,13 +148,14 @@ class ClusterEnergy:
         np.multiply(forces, -weights[:, None], out=gradient)
         return float(weights @ (energies - self._reference))
 
-    def padding_suffices(self, positions: Floats, sentinels: Floats) -> bool:
-        """Whether every sentinel is beyond the cut-off of every sampling site."""
-        if not len(sentinels):
+    def padding_suffices(self, positions: Floats, place: Callable[[Members], Floats]) -> bool:
+        """Whether the skin is beyond the cut-off of every sampling site, where `place` puts it."""
+        skin, exposed = self.cluster.skin(positions)
+        if not len(skin.sites):
             return True
         # In the plane alone: along z a crystal may be periodic.
-        sampled = KDTree(positions[~self.cluster.padding, :2], balanced_tree=False)
-        distance, _ = sampled.query(
-            sentinels[:, :2], distance_upper_bound=self._calculator.potential.cutoff
+        sampled = KDTree(positions[exposed, :2], balanced_tree=False)
+        cutoff = self._calculator.potential.cutoff
+        return bool(
+            np.isinf(sampled.query(place(skin)[:, :2], distance_upper_bound=cutoff)[0]).all()
         )
-        return bool(np.isinf(distance).all())

@@ -27,6 +27,8 @@ class Crystal(ABC):
     components: ClassVar[int]
     #: Whether the loading field strains each phase evenly.
     loaded_affinely: ClassVar[bool] = False
+    #: Whether the energy is a sum over pairs in the plane, so that `bond_law` is defined.
+    pairwise: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -74,6 +76,14 @@ class Crystal(ABC):
     def relative_stiffness(self, sites: Ints) -> Floats:
         """The stiffness of each site's phase over that of phase 0."""
         return np.ones(len(sites))
+
+    def bond_law(self, lengths: Floats | float, order: int) -> Floats:
+        """phi' or phi'' of a bond in phase 0."""
+        raise NotImplementedError
+
+    def bond_depths(self, ends: Ints) -> Floats:
+        """The factor on that law for bonds (n, 2)."""
+        return self.relative_stiffness(ends).mean(axis=1)
 
     def prescribed(self, sites: Ints) -> Mask:
         """Whether each site is held by the boundary."""

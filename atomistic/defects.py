@@ -1,14 +1,52 @@
 """Where the dislocations are, and how far the lattice around an atom is from perfect."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numba
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
+from atomistic.crystal import Crystal
 from solvers.arrays import Floats, Ints, Mask
 from solvers.grid import Grid
+
+#: Slip that fails to close in several triangles within this many spacings is one core.
+CORE_SIZE = 2.5
+
+
+class Cores(NamedTuple):
+    """Reference positions and Burgers vectors of dislocations, both (n, 2), sorted along x."""
+
+    positions: Floats
+    burgers: Floats
+
+    def same_as(self, other: "Cores") -> bool:
+        return all(map(np.array_equal, self, other))
+
+    def apart_from(self, others: "Cores") -> Floats:
+        """The positions of those that are not where one of `others` is."""
+        return self.positions[cdist(self.positions, others.positions).min(axis=1, initial=1) > 0]
+
+    def since(self, before: "Cores") -> Floats:
+        """The way (n, 2) that each has gone, if none has passed another. 0 if some came or went."""
+        if len(self.positions) != len(before.positions):
+            return np.zeros_like(self.positions)
+        return self.positions - before.positions
+
+
+class CoreFinder:
+    """Finds the cores among the sorted `sites`, in the smallest triangles at those `searched`."""
+
+    def __init__(self, crystal: Crystal, sites: Ints, searched: Ints) -> None:
+        self._crystal, self._sites = crystal, sites
+        smallest = crystal.grid.smallest_triangles(searched)
+        self._triangles = np.searchsorted(sites, smallest[np.isin(smallest, sites).all(axis=1)])
+
+    def __call__(self, displacements: Floats) -> tuple[Floats, Floats]:
+        """The reference position and the Burgers vector of each triangle that holds a core."""
+        return self._crystal.cores(self._sites, self._triangles, displacements)
 
 
 def crossings(x: Floats, slip: Floats) -> Floats:
@@ -30,7 +68,7 @@ def find_cores(
     The slip along a side is the lattice vector nearest to its ends' relative displacement.
     Around a dislocation it does not close. `triangles` index `sites` and `displacements`.
     """
-    suspects = triangles[_stretched(triangles, displacements, grid.spacing[0] / 6)]
+    suspects = triangles[_stretched(triangles, displacements, grid.spacing[0])]
     corners = displacements[suspects]
     sides = np.roll(corners, -1, axis=1) - corners
     basis = np.array([[grid.period, 0], [grid.shift, 1]]) * grid.unit
@@ -42,26 +80,28 @@ def find_cores(
 
 
 @numba.njit(cache=True)
-def _stretched(triangles: Ints, displacements: Floats, limit: float) -> Mask:
-    """A cheap test that any triangle passes if a side of it has slipped."""
+def _stretched(triangles: Ints, displacements: Floats, spacing: float) -> Mask:
+    """A cheap test that any core passes, and no triangle that has slipped whole along x."""
     stretched = np.zeros(len(triangles), dtype=np.bool_)
     for n, (first, second, third) in enumerate(triangles):
-        for axis in range(2):
-            origin = displacements[first, axis]
-            apart = max(
-                abs(displacements[second, axis] - origin), abs(displacements[third, axis] - origin)
-            )
-            stretched[n] |= apart > limit
+        for other in (second, third):
+            along = (displacements[other, 0] - displacements[first, 0]) / spacing
+            across = (displacements[other, 1] - displacements[first, 1]) / spacing
+            stretched[n] |= max(abs(along - round(along)), abs(across)) > 1 / 6
     return stretched
 
 
-def merge_cores(positions: Floats, burgers: Floats, radius: float) -> tuple[Floats, Floats]:
+def merge_cores(positions: Floats, burgers: Floats, radius: float) -> Cores:
     """Join cores within `radius` of each other, and drop those whose Burgers vectors cancel."""
+    if not len(positions):
+        return Cores(positions, burgers)
     count, group = connected_components(cdist(positions, positions) < radius, directed=False)
     members = group == np.arange(count)[:, None]
     total = members @ burgers
     left = np.linalg.norm(total, axis=1) > 1e-9
-    return (members @ positions / members.sum(axis=1, keepdims=True))[left], total[left]
+    centres = (members @ positions / members.sum(axis=1, keepdims=True))[left]
+    order = np.argsort(centres[:, 0], kind="stable")
+    return Cores(centres[order], total[left][order])
 
 
 def local_disregistry(grid: Grid, sites: Ints, displacement: Callable[[Ints], Floats]) -> Floats:

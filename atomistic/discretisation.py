@@ -1,15 +1,48 @@
 """Which unknowns describe a crystal, and which sites make up its energy."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
+import numba
 import numpy as np
 from scipy import sparse
 
 from atomistic.crystal import Crystal
 from solvers import parallel
-from solvers.arrays import Floats, Ints
+from solvers.arrays import Floats, Ints, Mask
 from solvers.runtime import Comm
+
+#: A crystal's present displacement (n, components) at any sites. Not collective.
+type Displacement = Callable[[Ints], Floats]
+
+
+def for_components(phi: sparse.csr_array, rows: int, columns: int) -> sparse.csr_array:
+    """Phi (x) I, for vectors of so many components in its rows and its columns."""
+    phi.sum_duplicates()
+    entries = _repeat_rows(
+        phi.data, phi.indices.astype(np.int32), phi.indptr.astype(np.int32), rows, columns
+    )
+    repeated = sparse.csr_array(entries, (rows * phi.shape[0], columns * phi.shape[1]))
+    repeated.has_canonical_format = True
+    return repeated
+
+
+@numba.njit(cache=True)
+def _repeat_rows(
+    values: Floats, indices: np.ndarray, starts: np.ndarray, rows: int, columns: int
+) -> tuple[Floats, np.ndarray, np.ndarray]:
+    """`sparse.kron` with an identity, ten times as fast."""
+    size, filled = starts[-1] * min(rows, columns), 0
+    data, places = np.empty(size), np.empty(size, np.int32)
+    bounds = np.zeros((len(starts) - 1) * rows + 1, np.int32)
+    for row in range(len(bounds) - 1):
+        if row % rows < columns:
+            for entry in range(starts[row // rows], starts[row // rows + 1]):
+                data[filled], places[filled] = values[entry], indices[entry] * columns + row % rows
+                filled += 1
+        bounds[row + 1] = filled
+    return data, places, bounds
 
 
 class Quadrature(NamedTuple):
@@ -21,6 +54,10 @@ class Quadrature(NamedTuple):
     weights: Floats
     #: For each axis, the derivatives (points, functions) of the shape functions.
     slopes: list[sparse.csr_array]
+
+    def where(self, kept: Mask) -> "Quadrature":
+        """Only some of the points."""
+        return Quadrature(self.simplices[kept], self.weights[kept], [s[kept] for s in self.slopes])
 
 
 class Discretisation(ABC):
@@ -50,6 +87,10 @@ class Discretisation(ABC):
     @abstractmethod
     def interpolation(self, sites: Ints) -> sparse.csr_array:
         """Phi (sites, functions)."""
+
+    def relative(self, sites: Ints, anchors: Ints) -> sparse.csr_array:
+        """Phi of each site less that of the sampling site beside it, as that one sees it."""
+        return self.interpolation(sites) - self.interpolation(anchors)
 
     @abstractmethod
     def quadrature(self, comm: Comm) -> Quadrature:

@@ -9,7 +9,7 @@ from scipy import sparse
 from atomistic import clusters
 from atomistic.calculator import LammpsCalculator
 from atomistic.crystal import Crystal
-from atomistic.discretisation import Discretisation
+from atomistic.discretisation import Discretisation, for_components
 from solvers import parallel
 from solvers.arrays import Floats, Ints
 from solvers.runtime import Comm, Mat, Vec
@@ -27,7 +27,7 @@ class CrystalEnergy:
 
     The unknowns v are the displacements of the nodes on top of the loading field, so they
     vanish on prescribed atoms. Each rank gives its share of the sampling sites to LAMMPS.
-    The dead load f is zero until `match_gradient` sets it.
+    The dead load f is zero until it is set, as by `match_gradient`.
     """
 
     def __init__(
@@ -50,7 +50,9 @@ class CrystalEnergy:
         apart = np.flatnonzero(~together)[parallel.share((~together).sum(), comm)]
         self._copied = sites[apart], weights[apart]
         self._calculators = [LammpsCalculator(crystal.potential) for _ in range(2)]
-        self._dead_load: Vec | None = None
+        #: f.
+        self.dead_load: Vec | None = None
+        self._last: _Evaluation | None = None
         self._pad()
 
     def create_unknowns(self) -> Vec:
@@ -64,7 +66,7 @@ class CrystalEnergy:
 
     def set_load(self, load: float, offset: Vec | None = None) -> None:
         """Scale the loading field. An `offset` from `placement` moves the atoms further."""
-        self._load = load
+        self._load, self._last = load, None
         self._base.array[:] = self._members.at(load).ravel()
         if offset is not None:
             self._base.axpy(1.0, offset)
@@ -77,18 +79,31 @@ class CrystalEnergy:
 
     def distributed(self, phi: sparse.sparray, components: int) -> Mat:
         """From this rank's rows of a Phi, the matrix that takes the unknowns to such vectors."""
-        rows = sparse.kron(phi, sparse.eye_array(components, self.crystal.components), "csr")
+        rows = for_components(sparse.csr_array(phi), components, self.crystal.components)
         owned = sum(map(len, self.discretisation.owned(self.comm)))
         return parallel.stack_rows(rows, owned * self.crystal.components, self.comm)
 
     def match_gradient(self, gradient: Vec) -> None:
         """Choose the dead load so that this is the gradient at v = 0."""
-        self._dead_load, excess = None, self.create_unknowns()
-        self.evaluate(self.create_unknowns(), excess)
-        excess.axpy(-1.0, gradient)
-        self._dead_load = excess
+        self.dead_load = self._sum(self.create_unknowns()).gradient - gradient
 
     def evaluate(self, unknowns: Vec, gradient: Vec) -> float:
+        _, energy, unloaded = self._sum(unknowns)
+        if self.dead_load is None:
+            unloaded.copy(gradient)
+            return energy
+        gradient.waxpy(-1.0, self.dead_load, unloaded)
+        return float(energy - self.dead_load.dot(unknowns))
+
+    def _sum(self, unknowns: Vec) -> "_Evaluation":
+        """Without the dead load. Minimisers and measures often ask for the last state again."""
+        if self._last is not None and self._last.unknowns.equal(unknowns):
+            return self._last
+        last, self._last = self._last, None
+        at, gradient = (
+            (last.unknowns, last.gradient) if last else (unknowns.copy(), unknowns.copy())
+        )
+        unknowns.copy(at)
         self._phi.multAdd(unknowns, self._base, self._positions)
         positions = self._positions.array_r.reshape(-1, 3)
         site_gradient = self._site_gradient.array.reshape(-1, 3)
@@ -96,10 +111,8 @@ class CrystalEnergy:
             part.evaluate(positions[rows], site_gradient[rows]) for part, rows in self._parts
         )
         self._phi.multTranspose(self._site_gradient, gradient)
-        if self._dead_load is not None:
-            gradient.axpy(-1.0, self._dead_load)
-            energy -= self._dead_load.array_r @ unknowns.array_r
-        return float(self.comm.allreduce(energy))
+        self._last = _Evaluation(at, float(self.comm.allreduce(energy)), gradient)
+        return self._last
 
     def widen_if_needed(self, unknowns: Vec) -> bool:
         """Check that in this state no missing atom is within the cut-off of a sampling site.
@@ -107,12 +120,19 @@ class CrystalEnergy:
         If one is, thicken the padding and return True: the state must be relaxed again.
         """
         self._phi.multAdd(unknowns, self._base, self._positions)
-        positions, thin = self._positions.array_r.reshape(-1, 3), np.zeros(2)
-        for index, (part, rows) in enumerate(self._parts):
-            placed, phi = self._sentinels[index]
-            sentinels = placed.at(self._load) + (phi * unknowns).array.reshape(-1, 3)
-            thin[index] = not part.padding_suffices(positions[rows], sentinels)
-        thin = self.comm.allreduce(thin) > 0
+        positions = self._positions.array_r.reshape(-1, 3)
+        width = self.crystal.components
+        values = parallel.whole(unknowns).reshape(-1, width)
+
+        def place(atoms: clusters.Members) -> Floats:
+            found = self._placed([atoms]).at(self._load)
+            found[:, :width] += self._interpolation(atoms) @ values
+            return found
+
+        thin = np.array(
+            [not part.padding_suffices(positions[rows], place) for part, rows in self._parts]
+        )
+        thin = self.comm.allreduce(thin.astype(int)) > 0
         if thin.any():
             self._halos += HALO_GROWTH * thin
             self._pad()
@@ -132,10 +152,6 @@ class CrystalEnergy:
             )
         ]
         self._members = self._placed([cluster.members for cluster in both])
-        self._sentinels = [
-            (self._placed([group]), self.distributed(self._interpolation(group), 3))
-            for group in (cluster.sentinels for cluster in both)
-        ]
         self._phi = self.placement(self)
         self._base, self._positions, self._site_gradient = (
             self._phi.createVecLeft() for _ in range(3)
@@ -143,9 +159,9 @@ class CrystalEnergy:
         self.set_load(self._load)
 
     def _interpolation(self, members: clusters.Members) -> sparse.csr_array:
-        phi = self.discretisation.interpolation
-        own = phi(members.sites)
-        return own if members.anchors is None else own - phi(members.anchors)
+        if members.anchors is None:
+            return self.discretisation.interpolation(members.sites)
+        return self.discretisation.relative(members.sites, members.anchors)
 
     def _placed(self, groups: list[clusters.Members]) -> "_Placed":
         fields = []
@@ -156,6 +172,12 @@ class CrystalEnergy:
             fields.append(np.pad(field, ((0, 0), (0, 3 - field.shape[1]))))
         unloaded = np.concatenate([members.positions for members in groups])
         return _Placed(unloaded, np.concatenate(fields))
+
+
+class _Evaluation(NamedTuple):
+    unknowns: Vec
+    energy: float
+    gradient: Vec
 
 
 class _Placed(NamedTuple):

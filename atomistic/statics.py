@@ -4,18 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
+from atomistic.cores import CoreAtoms
 from atomistic.crystal import Crystal
-from atomistic.defects import merge_cores
+from atomistic.defects import CORE_SIZE, CoreFinder, Cores, merge_cores
 from atomistic.discretisation import Discretisation
 from atomistic.energy import CrystalEnergy, Field
-from atomistic.stiffness import elastic_stiffness
+from atomistic.preconditioner import Preconditioner
 from solvers import parallel
 from solvers.arrays import Floats, Ints, State
-from solvers.minimise import Limits, Minimiser, cholesky
-from solvers.runtime import KSP, Comm, PETSc, Vec
+from solvers.inverse import Operator, factorised
+from solvers.minimise import Limits, Minimiser
+from solvers.runtime import Comm, Mat, PETSc, Vec
 
-#: Slip that fails to close in several triangles within this many spacings is one core.
-CORE_SIZE = 2.5
 #: Unknowns that changed by more spacings than this in a step have snapped.
 SMOOTH_STEP = 0.05
 
@@ -28,8 +28,10 @@ def atomic_limits(crystal: Crystal, tolerance: float, max_iterations: int) -> Li
 class Statics:
     """The state of a crystal over one discretisation. Every method is collective."""
 
-    #: The unknowns and the load from which the last step started.
-    _previous: tuple[Vec, float] | None
+    #: Whether the stiffness is small enough to be factorised anew as the crystal slips.
+    _factorised = True
+    #: The unknowns and the load from which the step under way has started.
+    _origin: tuple[Vec, float] | None
 
     def __init__(
         self,
@@ -54,19 +56,17 @@ class Statics:
         self.functional.set_load(load)
 
     def step_to(self, load: float) -> None:
-        """`set_load`, and go on as the unknowns did over the last step, unless they snapped."""
-        previous, self._previous = self._previous, (self.unknowns.copy(), self.load)
-        if previous is not None and previous[1] != self.load:
-            change = self.unknowns - previous[0]
-            reach = (load - self.load) / (self.load - previous[1])
-            size = max(abs(reach), 1) * change.norm(PETSc.NormType.INFINITY)
-            if size < SMOOTH_STEP * self.crystal.spacing:
-                self.unknowns.axpy(reach, change)
+        """`set_load`, and go on as the unknowns did over the last step in which none snapped."""
+        increment = load - self.load
+        self._origin = self.unknowns.copy(), self.load
+        if self._is_smooth(self._rate, increment):
+            self.unknowns.axpy(increment, self._rate)
         self.set_load(load)
+        self.preconditioner.expire(self.dislocations(), self.minimiser.evaluations)
 
     def displace(self, field: Callable[[Floats, Floats], Floats]) -> None:
         """Add `field(current x, reference y)` at the free nodes and the midpoints of edges."""
-        nodes, edges = self.functional.discretisation.owned(self.comm)
+        nodes, edges = self.discretisation.owned(self.comm)
         grid, moved = self.crystal.grid, self.displacement_field()
         points = grid.positions(sites := np.append(nodes, edges))
         points[:, 0] += moved(sites)[:, 0]
@@ -78,7 +78,8 @@ class Statics:
     def relax(self, abandon: Callable[[], bool] | None = None) -> bool:
         """Go to the nearest minimum; False if `abandon` said to stop on the way."""
         while self._minimise(abandon):
-            if not self.functional.widen_if_needed(self.unknowns):
+            if not self._improve():
+                self._learn_rate()
                 return True
         return False
 
@@ -93,12 +94,12 @@ class Statics:
     def displacement_field(self) -> Callable[[Ints], Floats]:
         """A function from sites to their present displacement, which is not collective."""
         values, load, grid = self.nodal_values(), self.load, self.crystal.grid
-        phi = self.functional.discretisation.interpolation
+        phi = self.discretisation.interpolation
         return lambda sites: phi(sites) @ values + load * self.loading(grid.positions(sites))
 
     def displacement(self, sites: Ints) -> Floats:
         """The present displacement of a few sites, the same ones on every rank."""
-        discretisation, components = self.functional.discretisation, self.crystal.components
+        discretisation, components = self.discretisation, self.crystal.components
         phi = discretisation.interpolation(sites).tocoo()
         mine = parallel.share(discretisation.size, self.comm)
         here = (mine.start <= phi.col) & (phi.col < mine.stop)
@@ -108,40 +109,69 @@ class Statics:
         loaded = self.load * self.loading(self.crystal.grid.positions(sites))
         return self.comm.allreduce(moved) + loaded
 
-    def dislocations(self) -> tuple[Floats, Floats]:
-        """Reference positions (n, 2) of all cores, on whichever plane, and their b."""
-        nodes = self.functional.discretisation.nodes
-        cores = self.crystal.cores(nodes, self._resolved, self.nodal_values())
+    def dislocations(self) -> Cores:
+        """All cores, on whichever plane."""
+        cores = self._finder(self.nodal_values())
         positions, burgers = (parallel.concatenate(part, self.comm) for part in cores)
         return merge_cores(positions, burgers, CORE_SIZE * self.crystal.spacing)
 
     def snapshot(self) -> State:
         """The state, whole on every rank."""
-        return {"load": np.array(self.load), "unknowns": parallel.whole(self.unknowns)}
+        vectors = {"unknowns": self.unknowns, "rate": self._rate}
+        return {"load": np.array(self.load)} | {k: parallel.whole(v) for k, v in vectors.items()}
 
     def restore(self, state: State) -> None:
         """Return to a snapshot from any number of ranks."""
-        self.set_load(float(state["load"]))
+        if state["load"] != self.load:
+            self.set_load(float(state["load"]))
         parallel.assign(self.unknowns, state["unknowns"])
+        parallel.assign(self._rate, state.get("rate", 0 * state["unknowns"]))
 
     def _discretise(self, discretisation: Discretisation) -> None:
         """Start from zero unknowns over this discretisation."""
+        self.discretisation = discretisation
         self.functional = CrystalEnergy(self.crystal, discretisation, self.loading, self.comm)
         self.functional.set_load(self.load)
         self.unknowns = self.functional.create_unknowns()
-        self._previous = None
-        stiffness = elastic_stiffness(self.crystal, discretisation.quadrature(self.comm), self.comm)
-        self.minimiser = Minimiser(
-            self.functional, self.unknowns, stiffness, self.limits, self._invert
+        #: The unknowns' change for each unit of load: a secant predictor.
+        self._rate = self.functional.create_unknowns()
+        self._origin = None
+        self._finder = CoreFinder(
+            self.crystal, discretisation.nodes, discretisation.owned(self.comm)[0]
         )
-        nodes = discretisation.nodes
-        smallest = self.crystal.grid.smallest_triangles(discretisation.owned(self.comm)[0])
-        self._resolved = np.searchsorted(nodes, smallest[np.isin(smallest, nodes).all(axis=1)])
+        self.minimiser = Minimiser(self.functional, self.unknowns, None, self.limits)
+        self.preconditioner = Preconditioner(
+            self.crystal, discretisation, self._invert, self.comm, follows=self._factorised
+        )
         PETSc.garbage_cleanup(self.comm)
 
-    def _minimise(self, abandon: Callable[[], bool] | None) -> bool:
-        return self.minimiser.minimise(abandon)
+    def _precondition(self, cores: Cores, *, at_rest: bool = True) -> CoreAtoms:
+        """Fit the minimiser's first guess to the present state. Returns the atoms of the cores."""
+        field, iterations = self.displacement_field(), self.minimiser.evaluations
+        self.minimiser.inverse, atoms = self.preconditioner(
+            cores, field, iterations, at_rest=at_rest
+        )
+        return atoms
 
-    def _invert(self, solver: KSP) -> None:
-        """How the minimiser applies the inverse of the elastic stiffness."""
-        cholesky(solver)
+    def _improve(self) -> bool:
+        """Change whatever has proved too coarse for a relaxed state. Whether anything has."""
+        return self.functional.widen_if_needed(self.unknowns)
+
+    def _learn_rate(self) -> None:
+        origin, self._origin = self._origin, None
+        if origin is not None and origin[1] != self.load:
+            change = self.unknowns - origin[0]
+            if self._is_smooth(change, 1.0):
+                self._rate = change / (self.load - origin[1])
+
+    def _is_smooth(self, change: Vec, factor: float) -> bool:
+        size = abs(factor) * change.norm(PETSc.NormType.INFINITY)
+        return bool(size < SMOOTH_STEP * self.crystal.spacing)
+
+    def _minimise(self, abandon: Callable[[], bool] | None) -> bool:
+        return self.minimiser.minimise(
+            abandon, max_step=self._precondition(self.dislocations()).max_step
+        )
+
+    def _invert(self, stiffness: Mat) -> Operator:
+        return factorised(stiffness, self.crystal.components)

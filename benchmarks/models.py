@@ -57,7 +57,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         for specimen in options.specimens or SPECIMENS:
             arguments, reference = SPECIMENS[specimen], None
-            models = catalogue.study(load_case(arguments[0]).study).models
+            models = catalogue.study(load_case(arguments[0]).study).default_models
             for model in options.models.split(",") if options.models else models:
                 for ranks in map(int, options.ranks.split(",")) if model == "full" else [1]:
                     folder = Path(options.out or scratch, f"{specimen}-{ranks}")

@@ -22,7 +22,7 @@ from continuum.meshing import Segment
 from continuum.solid import Solid
 from solvers.arrays import Floats, Ints, Mask
 from solvers.errors import SolveError
-from solvers.minimise import cholesky
+from solvers.inverse import cholesky
 from solvers.parallel import assign, share, stack_rows, whole
 from solvers.runtime import Mat, PETSc, Vec
 

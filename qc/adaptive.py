@@ -6,18 +6,25 @@ from dataclasses import replace
 import numpy as np
 
 from atomistic.crystal import Crystal
+from atomistic.defects import Cores
 from atomistic.energy import Field
+from atomistic.glide import Leaps
+from qc.bands import LOOK_AHEAD, band, blocked
 from qc.crystal import QuasiCrystal
 from qc.tree import Tree
-from solvers.arrays import Floats, State
+from solvers import parallel
+from solvers.arrays import Ints, State, distinct
 from solvers.minimise import Limits
 from solvers.runtime import Comm
 
-#: A core that comes within LOOKOUT spacings of an element, along its glide line, gets a resolved
-#: lane of this length and half width. The indicator alone would do the same in many more solves.
-LOOKOUT, LANE_LENGTH, LANE_HALF_WIDTH = 10, 40, 3.5
-#: A new mesh aims at this share of the threshold, so that it lasts while the cores creep.
-AIM = 0.9
+#: A core that nears an element gets a resolved band of this many spacings ahead. The indicator
+#: alone would do the same in many more solves.
+BAND_LENGTH = 40
+#: A new mesh aims at this share of the threshold, by order, so that it lasts while the cores creep.
+AIM = {1: 0.9, 2: 0.4}
+#: A core's strain gradient is about b / (2 pi r^2). So linear elements of two spacings meet a
+#: threshold beyond this many spacings times its inverse square root.
+CORE_REACH = 0.5
 #: Only so many meshes of one relaxation may be coarser than the last, which rules out a cycle.
 COARSENINGS = 2
 #: At this many times the tolerance, strains are good enough to tell that a mesh will not do.
@@ -38,80 +45,88 @@ class AdaptiveQuasiCrystal(QuasiCrystal):
         comm: Comm,
     ) -> None:
         self._threshold, self._initial = threshold, tree
+        #: How often the relaxation under way has fitted the mesh, and has added bands to it.
+        self._fittings = self._bands = 0
         super().__init__(crystal, tree, order, loading, limits, comm)
 
     def relax(self, abandon: Callable[[], bool] | None = None) -> bool:
-        fittings = lanes = 0
-        while super().relax(abandon):
-            # A core that has run through two lanes is likely to go much further.
-            length = LANE_LENGTH * min(max(lanes, 1), 4)
-            tree = with_lanes(self.tree, *self.dislocations(), length)
-            lanes += tree is not self.tree
-            if tree is self.tree:
-                tree = self._fitted(coarsen=fittings < COARSENINGS)
-                fittings += 1
-            if tree is self.tree:
-                return True
-            before, values = self.discretisation, self.nodal_values()
-            self._remesh(tree)
-            self.unknowns.array[:] = (
-                before.transfer(self.discretisation, self.comm) @ values
-            ).ravel()
-        return False
+        self._fittings = self._bands = 0
+        return super().relax(abandon)
 
     def snapshot(self) -> State:
         return super().snapshot() | {"split_cells": self.tree.split}
 
     def restore(self, state: State) -> None:
         if not np.array_equal(state["split_cells"], self.tree.split):
-            self._remesh(replace(self.tree, split=state["split_cells"]))
+            self._discretise(
+                self._mesh(self.crystal, replace(self.tree, split=state["split_cells"]))
+            )
         super().restore(state)
 
-    def _outgrown(self, cores: Floats, burgers: Floats) -> bool:
-        if len(headings(self.tree, cores, burgers)[0]):
-            return True
-        settled = self.minimiser.force < SETTLED * self.limits.tolerance
-        return settled and self._fitted(coarsen=False) is not self.tree
+    def _improve(self) -> bool:
+        return self._adapt(self.dislocations()) or super()._improve()
+
+    def _adapt(self, cores: Cores) -> bool:
+        starts, steps = blocked(self.tree, cores)
+        if len(starts):
+            # A core that has run through two bands is likely to go much further.
+            lengths = np.full(len(starts), BAND_LENGTH * min(max(self._bands, 1), 4))
+            self._bands += 1
+            return self._move_to(self.tree.refined(band(self.tree.grid, starts, steps, lengths)))
+        if self.minimiser.force > SETTLED * self.limits.tolerance or self._fine_enough():
+            return False
+        self._fittings += 1
+        return self._move_to(self._fitted(coarsen=self._fittings <= COARSENINGS))
+
+    def _clear_way(self, leaps: Leaps) -> bool:
+        """All the way to the obstacle, since further leaps are going to follow."""
+        if not super()._clear_way(leaps):
+            lengths = leaps.room + 2 * LOOK_AHEAD
+            way = band(self.tree.grid, leaps.cores.positions, leaps.steps, lengths)
+            self._move_to(self.tree.refined(way))
+        return True
+
+    def _fine_enough(self) -> bool:
+        mesh = self.mesh
+        flagged = mesh.grid.centres(mesh.nodes[mesh.simplices[self.indicator() > self._threshold]])
+        return not (len(flagged) and (self.tree.cell_size(flagged) > 1).any())
 
     def _fitted(self, coarsen: bool) -> Tree:
-        """The present tree if it is fine enough, else one in which that is expected.
+        """A tree in which every element is expected to be fine enough.
 
-        The indicator grows in proportion to an element's size, which says how large it may be.
+        The indicator grows as an element's size to the power of its degree, which says how large
+        it may be.
         """
-        mesh, grid, excess = self.mesh, self.mesh.grid, self.indicator() / self._threshold
-        flagged = grid.centres(mesh.nodes[mesh.simplices[excess > 1]])
-        if not (self.tree.cell_size(flagged) > 1).any():
-            return self.tree
+        mesh, grid = self.mesh, self.mesh.grid
+        excess = np.maximum(self.indicator(everywhere=True) / self._threshold, 1e-6)
         cells = grid.centres(mesh.nodes[mesh.simplices])
-        size = self.tree.cell_size(cells)
         degree = 1 + self.discretisation.space.quadratic
-        allowed = (size * (AIM / np.maximum(excess, 1e-6)) ** (1 / degree)).clip(1)
-        tree = self._initial if coarsen else self.tree
-        slipped = np.unique(mesh.nodes[mesh.simplices[self.slipped()]])
-        around_slip = np.setdiff1d(grid.neighbours(slipped, self.crystal.potential.cutoff), -1)
-        sizes = np.concatenate([allowed, np.ones(len(around_slip))])
-        return tree.refined(np.concatenate([cells, around_slip]), sizes.astype(np.int64))
+        allowed = self.tree.cell_size(cells) * (AIM[self.order] / excess) ** (1 / degree)
+        resolved = self._must_resolve()
+        sizes = np.append(allowed.clip(1), np.ones(len(resolved))).astype(np.int64)
+        return (self._initial if coarsen else self.tree).refined(np.append(cells, resolved), sizes)
 
-    def _remesh(self, tree: Tree) -> None:
+    def _must_resolve(self) -> Ints:
+        """The sites around slip. Quadratic elements would be refined up to a core ring by ring."""
+        crystal, mesh, grid = self.crystal, self.mesh, self.mesh.grid
+        slipped = distinct(mesh.nodes[mesh.simplices[self.slipped()]])
+        sites = [grid.neighbours(slipped, crystal.potential.cutoff).ravel()]
+        if self.order == 2:
+            reach = min(CORE_REACH * crystal.spacing / np.sqrt(self._threshold), crystal.box.max())
+            sites.append(
+                grid.neighbours(grid.nearest(self.dislocations().positions), reach).ravel()
+            )
+        found = distinct(np.concatenate(sites))
+        return found[found >= 0]
+
+    def _move_to(self, tree: Tree) -> bool:
+        """Carry the state over to the mesh of `tree`. False if that is the present one."""
+        if np.array_equal(tree.split, self.tree.split):
+            return False
+        before, width = self.discretisation, self.crystal.components
+        values = [parallel.whole(v).reshape(-1, width) for v in (self.unknowns, self._rate)]
         self._discretise(self._mesh(self.crystal, tree))
-
-
-def headings(tree: Tree, cores: Floats, burgers: Floats) -> tuple[Floats, Floats]:
-    """The edge dislocations whose glide line meets an element nearby, and a unit step that way."""
-    grid = tree.grid
-    steps = grid.spacing[0] * burgers / np.linalg.norm(burgers, axis=1, keepdims=True)
-    cores, steps = np.concatenate([cores, cores]), np.concatenate([steps, -steps])
-    probes = grid.nearest(cores[:, None] + np.arange(LOOKOUT + 1)[:, None] * steps[:, None])
-    blocked = (tree.cell_size(probes.ravel()).reshape(probes.shape) > 1).any(axis=1)
-    return cores[blocked], steps[blocked]
-
-
-def with_lanes(tree: Tree, cores: Floats, burgers: Floats, length: float) -> Tree:
-    """Resolve the way ahead of those dislocations; `tree` itself if there are none."""
-    cores, steps = headings(tree, cores, burgers)
-    if not len(cores):
-        return tree
-    lane = np.mgrid[:length:0.5, -LANE_HALF_WIDTH:LANE_HALF_WIDTH:0.5]
-    along, across = lane.reshape(2, -1, 1, 1)
-    points = cores + along * steps + across * steps[:, ::-1] * (-1, 1)
-    return tree.refined(np.unique(tree.grid.nearest(points)))
+        transfer = before.transfer(self.discretisation, self.comm)
+        for vector, old in zip((self.unknowns, self._rate), values, strict=True):
+            vector.array[:] = (transfer @ old).ravel()
+        return True

@@ -14,7 +14,7 @@ from qc.mesh import Mesh, Spans
 from solvers.arrays import Floats, Ints, Mask
 
 
-class Census(NamedTuple):
+class SiteCounts(NamedTuple):
     """The groups of a mesh."""
 
     simplices: Ints
@@ -26,12 +26,17 @@ class Census(NamedTuple):
     candidates: Ints
     candidate_groups: Ints
 
-    def of_groups(self, chosen: Mask) -> "Census":
+    def of_groups(self, chosen: Mask) -> "SiteCounts":
         kept = chosen[self.candidate_groups]
         renumbered = (np.cumsum(chosen) - 1)[self.candidate_groups[kept]]
-        groups = self.simplices, self.zones, self.counts, self.centroids
-        simplices, zones, counts, centroids = (column[chosen] for column in groups)
-        return Census(simplices, zones, counts, centroids, self.candidates[kept], renumbered)
+        return SiteCounts(
+            self.simplices[chosen],
+            self.zones[chosen],
+            self.counts[chosen],
+            self.centroids[chosen],
+            self.candidates[kept],
+            renumbered,
+        )
 
 
 class Outline(NamedTuple):
@@ -73,7 +78,7 @@ class Outline(NamedTuple):
         return np.concatenate(lines), line * (grid.columns + grid.rows + 2) + np.concatenate(labels)
 
 
-class _Tally(NamedTuple):
+class _PartialSums(NamedTuple):
     """Sites of a triangle, by the lot: one of each lot, how many it has, and their mean."""
 
     sites: Ints
@@ -82,7 +87,7 @@ class _Tally(NamedTuple):
     centroids: np.ndarray
 
 
-def count(mesh: Mesh, small: Mask, singles: Ints, starts: Ints) -> Census:
+def count(mesh: Mesh, small: Mask, singles: Ints, starts: Ints) -> SiteCounts:
     """The groups of all but the `small` triangles, less the sites `singles`.
 
     Zones start at the columns `starts`, whose last entry ends the lattice.
@@ -91,7 +96,7 @@ def count(mesh: Mesh, small: Mask, singles: Ints, starts: Ints) -> Census:
     clear = _clear_of_everything(mesh, small, starts, outline)
     others = np.flatnonzero(~small & ~clear)
     closed, interior = mesh.spans(others, edges=True), mesh.spans(others, edges=False)
-    tallies = [
+    parts = [
         _by_picks_theorem(mesh, np.flatnonzero(clear)),
         _on_edges(mesh, closed, interior, singles, starts, outline),
         *(
@@ -99,13 +104,13 @@ def count(mesh: Mesh, small: Mask, singles: Ints, starts: Ints) -> Census:
             for low, stop in pairwise(starts)
         ),
     ]
-    sites, triangles, counts, centroids = map(np.concatenate, zip(*tallies, strict=True))
+    sites, triangles, counts, centroids = map(np.concatenate, zip(*parts, strict=True))
     zones = _zones(starts, mesh.grid.indices(sites)[0])
     keys, group = np.unique(triangles * len(starts) + zones, return_inverse=True)
     totals = np.bincount(group, counts)
     moments = np.column_stack([np.bincount(group, counts * along) for along in centroids.T])
     simplices, zones = np.divmod(keys, len(starts))
-    return Census(simplices, zones, totals, moments / totals[:, None], sites, group)
+    return SiteCounts(simplices, zones, totals, moments / totals[:, None], sites, group)
 
 
 def incentres(mesh: Mesh, simplices: Ints) -> Floats:
@@ -131,21 +136,21 @@ def _clear_of_everything(mesh: Mesh, small: Mask, starts: Ints, outline: Outline
     return clear
 
 
-def _by_picks_theorem(mesh: Mesh, triangles: Ints) -> _Tally:
+def _by_picks_theorem(mesh: Mesh, triangles: Ints) -> _PartialSums:
     """The interior sites and half of those on the edges are the area less one half."""
     grid = mesh.grid
     central = grid.nearest(grid.origin + incentres(mesh, triangles) * grid.unit)
     centroids = mesh.corners[triangles].mean(axis=1)
-    return _Tally(central, triangles, mesh.volumes[triangles] - 0.5, centroids)
+    return _PartialSums(central, triangles, mesh.volumes[triangles] - 0.5, centroids)
 
 
 def _on_edges(
     mesh: Mesh, closed: Spans, interior: Spans, singles: Ints, starts: Ints, outline: Outline
-) -> _Tally:
+) -> _PartialSums:
     """A site on an edge is shared by the triangles on either side, or goes to that of its zone."""
-    grid, hollow = mesh.grid, interior.first > interior.last
-    before = closed._replace(last=np.where(hollow, closed.last, interior.first - 1))
-    after = closed._replace(first=interior.last + 1).where(~hollow)
+    grid, no_interior = mesh.grid, interior.first > interior.last
+    before = closed._replace(last=np.where(no_interior, closed.last, interior.first - 1))
+    after = closed._replace(first=interior.last + 1).where(~no_interior)
     sites, triangles = Spans(*map(np.concatenate, zip(before, after, strict=True))).sites(grid)
     counted = ~np.isin(sites, singles) & outline.encloses(*grid.indices(sites))
     sites, triangles = sites[counted], triangles[counted]
@@ -157,10 +162,10 @@ def _on_edges(
     # A site that is met only once has its other half in Pick's theorem.
     holders = np.bincount(site, claims)[site] + (np.bincount(site)[site] == 1)
     sites = sites[claims]
-    return _Tally(sites, triangles[claims], 1 / holders[claims], grid.coordinates(sites))
+    return _PartialSums(sites, triangles[claims], 1 / holders[claims], grid.coordinates(sites))
 
 
-def _in_rows(mesh: Mesh, interior: Spans, first: int, last: int) -> _Tally:
+def _in_rows(mesh: Mesh, interior: Spans, first: int, last: int) -> _PartialSums:
     """Each row of an interior within these columns, by its site nearest the incentre."""
     grid = mesh.grid
     spans = interior._replace(first=interior.first.clip(first), last=interior.last.clip(None, last))
@@ -170,4 +175,4 @@ def _in_rows(mesh: Mesh, interior: Spans, first: int, last: int) -> _Tally:
     column = np.rint(central).astype(np.int64).clip(spans.first, spans.last)
     middle = np.column_stack([(spans.first + spans.last) / 2 * grid.period + stagger, spans.row])
     counts = spans.last - spans.first + 1
-    return _Tally(grid.number(column, spans.row), spans.triangle, counts, middle)
+    return _PartialSums(grid.number(column, spans.row), spans.triangle, counts, middle)

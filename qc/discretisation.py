@@ -1,5 +1,6 @@
 """From a crystal to its coarsest mesh, and from a mesh to unknowns and sampling sites."""
 
+from functools import cached_property
 from math import log2
 
 import numpy as np
@@ -12,7 +13,7 @@ from qc.quadrature import gauss_points
 from qc.summation import Sampling, summation_rule
 from qc.tree import Tree
 from solvers import parallel
-from solvers.arrays import Ints
+from solvers.arrays import Ints, Mask
 from solvers.runtime import Comm
 
 
@@ -40,22 +41,44 @@ class Interpolated(Discretisation):
     """The functions of a space that the boundary does not hold. By default, its summation rule."""
 
     def __init__(self, crystal: Crystal, space: Space, sampling: Sampling | None = None) -> None:
-        self.space, mesh = space, space.mesh
+        self._crystal, self.space, mesh = crystal, space, space.mesh
         held = crystal.prescribed(mesh.nodes)
         held_edges = held[space.edges].all(axis=1)
         #: Which functions of the space have unknowns.
         self.free = np.flatnonzero(~np.append(held, held_edges))
+        self._unknown = space.only(self.free)
         self.nodes, self.edges = mesh.nodes[~held], mesh.nodes[space.edges[~held_edges]]
         self.sampled, self.weights = sampling or summation_rule(
             space, crystal.potential.cutoff, crystal.zones
         )
 
     def interpolation(self, sites: Ints) -> sparse.csr_array:
-        return self.space.interpolation(sites)[:, self.free]
+        return self._unknown.interpolation(sites)
+
+    def relative(self, sites: Ints, anchors: Ints) -> sparse.csr_array:
+        """A Gauss site sees the polynomial of its own simplex, also beyond that simplex's faces.
+
+        It stands for sites whose bonds stay inside. Its own would give the next simplex's strain
+        a share of that weight, and so leave ghost forces in proportion to the stress.
+        """
+        places = np.searchsorted(self.sampled, anchors).clip(None, len(self.sampled) - 1)
+        gauss = self._gauss_sites[places] & (self.sampled[places] == anchors)
+        return self._unknown.extended(sites, np.where(gauss, anchors, sites)) - self.interpolation(
+            anchors
+        )
+
+    @cached_property
+    def _gauss_sites(self) -> Mask:
+        """Which sampling sites stand for the interior of a simplex of order 2."""
+        mesh, chosen = self.space.mesh, (self.weights != 1) & (self.space.order == 2)
+        sites = self.sampled[chosen]
+        shape = mesh.barycentric(mesh.grid.coordinates(sites), mesh.locate(sites))
+        chosen[chosen] = (shape > 0).all(axis=1) & ~self._crystal.prescribed(sites)
+        return chosen
 
     def transfer(self, target: Discretisation, comm: Comm) -> sparse.csr_array:
         """This rank's rows of the matrix that takes our unknowns to those of `target`."""
-        return self.space.transfer(*target.owned(comm))[:, self.free]
+        return self._unknown.transfer(*target.owned(comm))
 
     def quadrature(self, comm: Comm) -> Quadrature:
         """The centroid of a linear simplex, and the Gauss points of any other."""
@@ -76,5 +99,5 @@ class Interpolated(Discretisation):
         return Quadrature(
             mesh.nodes[mesh.simplices[holder]],
             np.concatenate(weights),
-            [space.matrix(values, holder)[:, self.free] for values in by_axis],
+            [self._unknown.matrix(values, holder) for values in by_axis],
         )

@@ -4,7 +4,7 @@ import numpy as np
 
 from lattice.beam import Beam
 from qc.extended import ExtendedQC, Method
-from qc.indicator import zienkiewicz_zhu
+from qc.indicator import ZienkiewiczZhu
 from qc.mirror import MirrorTree, unit_cell
 from solvers.arrays import Floats
 
@@ -64,11 +64,11 @@ def stretching_pair(qc: ExtendedQC, bond: int) -> Floats:
 def _squared_errors(qc: ExtendedQC, nodal: Floats) -> Floats:
     """Twice the energy of the error in each simplex, by Zienkiewicz and Zhu's estimate."""
     mesh, beam, space = qc.mesh, qc.beam, qc.space.plain
-    gradients = space.gradients(nodal[: space.size])
-    strains = (gradients + gradients.mT) / 2
     sampled = np.zeros(len(mesh.simplices), dtype=bool)
     sampled[qc.rule.simplices] = True
-    errors = zienkiewicz_zhu(space, strains, np.zeros(len(sampled), np.int64), ~sampled)
+    estimate = ZienkiewiczZhu(space, np.zeros(len(sampled), np.int64), sampled)
+    gradients = estimate.gradients(nodal[: space.size])
+    errors = estimate((gradients + gradients.mT) / 2)
     stiffness = np.ones(len(sampled))
     stiffness[qc.rule.simplices] = beam.material(qc.rule.bonds)[0]
     return MODULUS * stiffness * mesh.volumes * errors**2

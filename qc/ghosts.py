@@ -1,13 +1,15 @@
-"""The true forces under the loading field alone, against which ghost forces are measured.
+"""Ghost forces, measured against the true forces under the loading field alone.
 
 A summation rule leaves forces on the nodes of a perfect, evenly strained crystal. They are the
 difference between its gradient and Phi^T g, where g is the gradient of all atoms' energy. The
 Quasicontinuum takes that difference off as a dead load. It needs no sum over the crystal: g
-vanishes away from the phase boundaries, and repeats along them.
+vanishes away from the phase boundaries, and repeats along them. And it is smooth in the load, so
+it is measured only now and then.
 """
 
 from collections.abc import Callable
-from math import ceil
+from functools import lru_cache
+from math import ceil, floor
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +19,30 @@ from atomistic.crystal import Crystal
 from atomistic.energy import CrystalEnergy, Field
 from solvers import parallel
 from solvers.runtime import Vec
+
+#: Ghost forces are measured at multiples of this strain, and are cubic in between.
+KNOT_SPACING = 0.002
+
+
+def ghost_forces(functional: CrystalEnergy, exact: "AffineForces") -> Callable[[float], Vec]:
+    """The dead load that cancels them, as a function of the load. It changes the functional's."""
+    exact_gradient = exact.projected(functional)
+
+    @lru_cache(4)
+    def measured(knot: int) -> Vec:
+        functional.set_load(knot * KNOT_SPACING)
+        functional.match_gradient(exact_gradient(knot * KNOT_SPACING))
+        return functional.dead_load
+
+    def at(load: float) -> Vec:
+        place = load / KNOT_SPACING
+        knots = floor(place) + np.arange(-1, 3)
+        lagrange = np.linalg.solve(np.vander(knots - place).T, [0, 0, 0, 1])
+        needed, forces = abs(lagrange) > 1e-14, functional.create_unknowns()
+        forces.maxpy(lagrange[needed], [measured(knot) for knot in knots[needed].tolist()])
+        return forces
+
+    return at
 
 
 class AffineForces:

@@ -1,67 +1,86 @@
 """The Zienkiewicz-Zhu error indicator, for linear and for quadratic simplices."""
 
-from math import sqrt
+from math import factorial
 
 import numpy as np
 from scipy import sparse
 
 from qc.interpolation import Space
-from qc.mesh import Mesh
 from solvers.arrays import Floats, Ints, Mask
 
 #: A fully resolved simplex with a larger displacement gradient has slipped.
 SLIPPED = 0.25
 
 
-def slipped(mesh: Mesh, gradients: Floats) -> Mask:
-    """Which simplices have slipped, given the displacement gradients at their corners."""
-    return (mesh.volumes == 0.5) & ((gradients[:, 0] ** 2).sum(axis=(1, 2)) >= SLIPPED**2)
-
-
-def zienkiewicz_zhu(space: Space, gradients: Floats, zones: Ints, left_out: Mask) -> Floats:
+class ZienkiewiczZhu:
     """For each simplex K, an estimate of the root mean square error of the gradient F in it:
 
         eta^2 = mean over K of |F - F*|^2 + h^2 / 60 * mean over K of |grad F - (grad F)*|^2
 
     A starred field is linear, and at a node the mean over the simplices around it, by volume. Only
-    simplices of one zone are averaged, and those `left_out` not at all: neither the jump in strain
-    between materials nor slip is an error. `gradients` are those of `Space.gradients`.
+    simplices of one zone are averaged, and those that have slipped not at all: neither the jump in
+    strain between materials nor slip is an error. Simplices that are not `examined` get 0.
 
-    The second term is for quadratic simplices (after Bank, Xu and Zheng, 2007), whose error in F is
-    nearly the same on both sides of a face, and so hidden from the first. h^2 / 60 makes it exact
-    for a cubic field on a line, where h is the element's length.
+    The second term is for quadratic simplices, whose error in F is nearly the same on both sides
+    of a face, and so hidden from the first. h^2 / 60 makes it exact for a cubic field on a line,
+    where h is the element's length. A share `noise` of each simplex's |F| is not counted.
     """
-    mesh, (count, corners, _, dimension) = space.mesh, gradients.shape
-    squares = _recovery_error(mesh, gradients.reshape(count, corners, -1), zones, ~left_out)
-    if (quadratic := space.quadratic & ~left_out).any():
-        curvatures = np.zeros((count, 1, gradients[0, 0].size * dimension))
-        found = (
-            gradients[quadratic].reshape(quadratic.sum(), corners, -1).mT @ mesh.slopes[quadratic]
-        )
-        curvatures[quadratic, 0] = found.reshape(len(found), -1)
-        sizes = (mesh.volumes * np.prod([*mesh.grid.spacing, *range(1, corners)])) ** (
-            1 / dimension
-        )
-        squares += (sizes / sqrt(60)) ** 2 * _recovery_error(mesh, curvatures, zones, quadratic)
-    return np.sqrt(squares)
+
+    def __init__(
+        self, space: Space, zones: Ints, examined: Mask, noise: Floats | None = None
+    ) -> None:
+        mesh, self._examined = space.mesh, examined
+        corners = mesh.simplices.shape[1]
+        self._volumes, self._slopes = mesh.volumes[examined], mesh.slopes[examined]
+        self._noise = 0.0 if noise is None else noise[examined]
+        self._quadratic = space.quadratic[examined]
+        patches = mesh.simplices[examined] + len(mesh.nodes) * zones[examined, None]
+        self._patches = np.unique(patches, return_inverse=True)[1]
+        self._gradient = space.gradient_operator(np.flatnonzero(examined))
+        cubes = self._volumes * np.prod(mesh.grid.spacing) * factorial(corners - 1)
+        self._sizes = cubes[self._quadratic] ** (1 / (corners - 1))
+
+    def gradients(self, values: Floats) -> Floats:
+        """grad u (examined, d + 1, d, components) at the corners, for v (functions, components)."""
+        return (self._gradient @ values).reshape(*self._slopes.shape, values.shape[1])
+
+    def slipped(self, values: Floats) -> Mask:
+        """Which simplices a dislocation has passed through."""
+        found = self._examined.copy()
+        found[found] = self._slipped(self.gradients(values))
+        return found
+
+    def __call__(self, gradients: Floats) -> Floats:
+        """eta of every simplex, from `gradients` or from a part of them, such as the strain."""
+        quadratic = self._quadratic
+        count, corners, dimension, components = gradients.shape
+        flat = gradients.reshape(count, corners, dimension * components)
+        volumes = self._volumes * ~self._slipped(gradients)
+        squares = _recovery_error(flat, self._patches, volumes)
+        curvatures = self._slopes[quadratic].mT @ flat[quadratic]
+        uniform = np.repeat(curvatures.reshape(-1, 1, dimension * flat.shape[2]), corners, axis=1)
+        hidden = _recovery_error(uniform, self._patches[quadratic], volumes[quadratic])
+        squares[quadratic] += self._sizes**2 / 60 * hidden
+        indicator = np.zeros(len(self._examined))
+        strains = np.einsum("nak,nak->n", flat, flat) / corners
+        indicator[self._examined] = np.sqrt((squares - self._noise**2 * strains).clip(0))
+        return indicator
+
+    def _slipped(self, gradients: Floats) -> Mask:
+        squares = np.einsum("nij,nij->n", gradients[:, 0], gradients[:, 0])
+        return (self._volumes == 0.5) & (squares >= SLIPPED**2)
 
 
-def _recovery_error(mesh: Mesh, values: Floats, zones: Ints, members: Mask) -> Floats:
-    """The mean square of f - f* in each of the `members`, for f (simplices, corners or 1, k).
+def _recovery_error(values: Floats, patches: Ints, volumes: Floats) -> Floats:
+    """The mean square of f - f* in each simplex that has a volume, for f (simplices, n, k).
 
     With differences e at the n corners, that is (sum |e|^2 + |sum e|^2) / (n (n + 1)).
     """
-    patches = mesh.simplices[members] + len(mesh.nodes) * zones[members, None]
-    corners = patches.shape[1]
-    own = np.broadcast_to(values[members], (*patches.shape, values.shape[2]))
-    entries = (
-        np.repeat(mesh.volumes[members], corners),
-        patches.ravel(),
-        np.arange(patches.size + 1),
-    )
+    _, corners, width = values.shape
+    entries = np.repeat(volumes, corners), patches.ravel(), np.arange(patches.size + 1)
     around = sparse.csc_array(entries, shape=(patches.max(initial=0) + 1, patches.size))
-    sums = around @ own.reshape(patches.size, values.shape[2])
-    errors = sums[patches] / around.sum(axis=1)[patches, None] - own
-    squares = np.zeros(len(members))
-    squares[members] = (errors**2).sum(axis=(1, 2)) + (errors.sum(axis=1) ** 2).sum(axis=1)
-    return squares / (corners * (corners + 1))
+    totals = np.maximum(around @ np.ones(patches.size), 1e-300)
+    errors = (around @ values.reshape(-1, width) / totals[:, None])[patches] - values
+    sums = np.einsum("nak->nk", errors)
+    squares = np.einsum("nak,nak->n", errors, errors) + np.einsum("nk,nk->n", sums, sums)
+    return squares * (volumes > 0) / (corners * (corners + 1))

@@ -7,11 +7,14 @@ edge's midpoint less the mean of its ends'. Order 1 has no second sum. An edge h
 in all its simplices, so the field is continuous, and small elements stay linear among large ones.
 """
 
+from copy import copy
 from itertools import combinations
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
+from qc.kernels import shape_functions
 from qc.mesh import Mesh
 from solvers.arrays import Floats, Ints, Mask
 
@@ -43,9 +46,21 @@ class Space:
         #: Which simplices have a function on some edge, and on every edge.
         self.curved, self.quadratic = (of_edges >= 0).any(axis=1), (of_edges >= 0).all(axis=1)
 
+    def only(self, kept: Ints) -> Self:
+        """With only these functions, numbered in their order."""
+        numbers = np.full(self.size + 1, -1)
+        numbers[kept] = np.arange(len(kept))
+        fewer = copy(self)
+        fewer.functions, fewer.size = numbers[self.functions], len(kept)
+        return fewer
+
     def interpolation(self, sites: Ints) -> sparse.csr_array:
         """Phi (sites, functions) of u = Phi v. Rows of sites outside the mesh are empty."""
         return self._shapes(self.mesh.grid.coordinates(sites), self.mesh.locate(sites))
+
+    def extended(self, sites: Ints, anchors: Ints) -> sparse.csr_array:
+        """Phi of each site by the polynomial of the simplex that holds its anchor."""
+        return self._shapes(self.mesh.grid.coordinates(sites), self.mesh.locate(anchors))
 
     def at_midpoints(self, ends: Ints) -> sparse.csr_array:
         """Phi halfway between pairs (n, 2) of sites, where there need not be a site."""
@@ -79,17 +94,15 @@ class Space:
         present = self.functions[simplices, None, :, None] >= 0
         return present * (by_lambda @ self.mesh.slopes[simplices, None])
 
-    def gradients(self, values: Floats) -> Floats:
-        """grad u (simplices, d + 1, components, d) at each corner, for v (functions, components).
+    def gradient_operator(self, simplices: Ints) -> sparse.csr_array:
+        """Takes v to grad u at the corners of these simplices, with rows (simplices, d + 1, d).
 
-        It is linear in between.
+        The gradient is linear in between.
         """
-        mesh, corners = self.mesh, self.mesh.simplices.shape[1]
-        linear = values[mesh.simplices].mT @ mesh.slopes
-        gradients = np.repeat(linear[:, None], corners, axis=1)
-        slopes = self.shape_gradients(np.eye(corners), self.curved)
-        gradients[self.curved] = values[self.functions[self.curved, None]].mT @ slopes
-        return gradients
+        corners = self.mesh.simplices.shape[1]
+        slopes = self.shape_gradients(np.eye(corners), simplices).mT
+        holders = np.repeat(simplices, corners * (corners - 1))
+        return self.matrix(slopes.reshape(len(holders), self.functions.shape[1]), holders)
 
     def matrix(self, values: Floats, simplices: Ints) -> sparse.csr_array:
         """(n, size), from n rows of `values` for the functions of these simplices."""
@@ -110,7 +123,7 @@ class Space:
         return chosen
 
     def _shapes(self, coordinates: np.ndarray, simplices: Ints) -> sparse.csr_array:
-        linear = self.mesh.barycentric(coordinates, simplices)
-        linear[simplices < 0] = 0
-        first, second = self._pairs.T
-        return self.matrix(np.hstack([linear, 4 * linear[:, first] * linear[:, second]]), simplices)
+        entries = shape_functions(
+            coordinates.astype(float), simplices, *self.mesh.affine_maps, self.functions
+        )
+        return sparse.csr_array(entries, shape=(len(simplices), self.size))

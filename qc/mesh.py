@@ -139,8 +139,8 @@ class Mesh:
         others = np.array([np.delete(np.arange(corners), corner) for corner in range(corners)])
         faces = np.sort(self.simplices[:, others], axis=-1).reshape(-1, corners - 1)
         order = np.lexsort(faces.T)
-        twins = np.flatnonzero((faces[order[1:]] == faces[order[:-1]]).all(axis=1))
-        first, second = order[twins], order[twins + 1]
+        shared = np.flatnonzero((faces[order[1:]] == faces[order[:-1]]).all(axis=1))
+        first, second = order[shared], order[shared + 1]
         across = np.full(len(faces), -1)
         across[first], across[second] = second // corners, first // corners
         return across.reshape(-1, corners)
@@ -150,24 +150,29 @@ class Mesh:
 
         Whole numbers up to the last division, so that it is exactly 0 on the opposite face.
         """
-        normals, determinants = self._cofactors
-        arms = coordinates - self.corners[simplices, 0]
-        scaled = np.matvec(normals[simplices], arms)
+        origins, normals, determinants = self.affine_maps
+        scaled = np.matvec(normals[simplices], coordinates - origins[simplices])
         scaled[..., 0] += determinants[simplices]
         return scaled / determinants[simplices][..., None]
 
     @cached_property
     def slopes(self) -> Floats:
         """grad lambda (simplices, d + 1, d), per unit of length."""
-        normals, determinants = self._cofactors
+        _, normals, determinants = self.affine_maps
         return normals / (determinants[:, None, None] * self.grid.unit)
 
+    def aspect_ratios(self) -> Floats:
+        """Each simplex's longest edge over its least height."""
+        edges = (self.corners[:, :, None] - self.corners[:, None]) * self.grid.unit
+        longest = np.einsum("nabi,nabi->nab", edges, edges).max(axis=(1, 2))
+        return np.sqrt(longest * np.einsum("nai,nai->na", self.slopes, self.slopes).max(axis=1))
+
     @cached_property
-    def _cofactors(self) -> tuple[Floats, Floats]:
-        """The determinant of each simplex's edge vectors, after grad lambda times it."""
+    def affine_maps(self) -> tuple[Floats, Floats, Floats]:
+        """Each simplex's first corner, det times grad lambda, and det, that of its edge vectors."""
         first, second, third = np.moveaxis(self.corners.astype(float), 1, 0)
         opposite = np.stack([third - second, first - third, second - first], axis=1)
-        return opposite[..., ::-1] * (-1, 1), cross(second - first, third - first)
+        return first.copy(), opposite[..., ::-1] * (-1, 1), cross(second - first, third - first)
 
 
 class _Lookup:

@@ -17,14 +17,14 @@ def gauss_points(dimension: int) -> Floats:
     return (1 - towards_corner) / (dimension + 1) + towards_corner * np.eye(dimension + 1)
 
 
-def shares(points: Floats, centroids: Floats) -> Floats:
+def shares(points: np.ndarray, centroids: Floats) -> Floats:
     """s (n, d + 1) with sum s = 1 and sum s x = centroid, for points x (n, d + 1, d).
 
     With these a linear function is summed exactly, however the points were rounded to sites.
     Points that span no simplex get nan.
     """
-    arms = points - centroids[:, None]
-    moments = np.concatenate([np.ones_like(arms[..., :1]), arms], axis=-1).mT
+    offsets = points - centroids[:, None]
+    moments = np.concatenate([np.ones_like(offsets[..., :1]), offsets], axis=-1).mT
     spanning = abs(np.linalg.det(moments)) > 1e-6
     found = np.full(points.shape[:2], np.nan)
     found[spanning] = np.linalg.inv(moments[spanning])[..., 0]

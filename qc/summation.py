@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qc.counting import Census, Outline, count, incentres
+from qc.counting import Outline, SiteCounts, count, incentres
 from qc.interpolation import Space
 from qc.mesh import Mesh
 from qc.quadrature import gauss_points, shares
@@ -26,8 +26,9 @@ from solvers.arrays import Floats, Ints, Mask, distinct
 
 #: How many sites around a simplex's incentre compete to be its central site.
 CANDIDATES = 6
-#: However far a potential reaches, a simplex of more sites than this is sampled.
-LARGEST_EXACT = 18
+#: However far a potential reaches, a simplex of more sites than this is sampled, by order. Order 2
+#: samples all of a cell of 8 x 8 sites, since a border with exact sums inside it has ghost forces.
+LARGEST_EXACT = {1: 18, 2: 9}
 #: Gauss sites do not represent a simplex if one of them would get less than this share of it.
 LEAST_SHARE = 0.1
 
@@ -49,49 +50,54 @@ def summation_rule(
     """
     mesh = space.mesh
     offsets, starts = mesh.grid.offsets(reach), np.array([0, *zones, mesh.grid.columns])
-    small = mesh.volumes <= min(len(offsets), LARGEST_EXACT)
-    if exact is not None:
-        small |= exact
-    if space.order == 2:
-        small[~small] = _too_thin_for_gauss_sites(mesh, np.flatnonzero(~small))
+    small = summed_exactly(space, reach) | (False if exact is None else exact)
     within_small = mesh.spans(np.flatnonzero(small & (mesh.volumes > 0.5)), edges=True)
     singles = distinct(np.append(mesh.nodes, within_small.sites(mesh.grid)[0]))
-    census = count(mesh, small, singles, starts)
+    groups = count(mesh, small, singles, starts)
     parts = [Sampling(singles, np.ones(len(singles))), _rim(mesh, singles, starts, space.order)]
     if space.order == 2:
-        spread, done = _gauss_sites(mesh, census, starts)
+        spread, done = _gauss_sites(mesh, groups, starts)
         parts.append(spread)
-        census = census.of_groups(~done)
-    parts.append(_central_sites(mesh, census, offsets))
+        groups = groups.of_groups(~done)
+    parts.append(_central_sites(mesh, groups, offsets))
     sites, index = np.unique(np.concatenate([part.sites for part in parts]), return_inverse=True)
     return Sampling(sites, np.bincount(index, np.concatenate([part.weights for part in parts])))
 
 
-def _central_sites(mesh: Mesh, census: Census, offsets: Ints) -> Sampling:
+def summed_exactly(space: Space, reach: float) -> Mask:
+    """Which simplices are too small, or too thin, to be sampled."""
+    mesh = space.mesh
+    small = mesh.volumes <= min(len(mesh.grid.offsets(reach)), LARGEST_EXACT[space.order])
+    if space.order == 2:
+        small[~small] = _too_thin_for_gauss_sites(mesh, np.flatnonzero(~small))
+    return small
+
+
+def _central_sites(mesh: Mesh, groups: SiteCounts, offsets: Ints) -> Sampling:
     """Of each group, the site with most neighbours in its simplex, then nearest the incentre."""
-    grid, group = mesh.grid, census.candidate_groups
-    coordinates, simplices = grid.coordinates(census.candidates), census.simplices[group]
+    grid, group = mesh.grid, groups.candidate_groups
+    coordinates, simplices = grid.coordinates(groups.candidates), groups.simplices[group]
     distance = np.linalg.norm((coordinates - incentres(mesh, simplices)) * grid.unit, axis=1)
     near = _leading(group, np.lexsort((distance, group)), CANDIDATES)
     neighbours = coordinates[near, None] + offsets
     inside = (mesh.barycentric(neighbours, simplices[near, None]) >= 0).all(axis=-1).sum(axis=1)
     best = _leading(group, near[np.lexsort((distance[near], -inside, group[near]))], 1)
-    return Sampling(census.candidates[best], census.counts)
+    return Sampling(groups.candidates[best], groups.counts)
 
 
-def _gauss_sites(mesh: Mesh, census: Census, starts: Ints) -> tuple[Sampling, Mask]:
+def _gauss_sites(mesh: Mesh, groups: SiteCounts, starts: Ints) -> tuple[Sampling, Mask]:
     """d + 1 sites for each group that fills its simplex, and which groups those are.
 
     The others are a few sites of another zone along an edge.
     """
     grid = mesh.grid
-    sites = _nearest_gauss_points(mesh, census.simplices)
-    found = shares(grid.coordinates(sites), census.centroids)
+    sites = _nearest_gauss_points(mesh, groups.simplices)
+    found = shares(grid.coordinates(sites), groups.centroids)
     zones = np.searchsorted(starts, grid.indices(sites)[0], "right") - 1
-    done = (zones == census.zones[:, None]).all(axis=1)
+    done = (zones == groups.zones[:, None]).all(axis=1)
     # Where the counted sites lean far to one side, equal shares are safer than tiny ones.
     found[~(found >= LEAST_SHARE).all(axis=1)] = 1 / sites.shape[1]
-    return Sampling(sites[done].ravel(), (census.counts[:, None] * found)[done].ravel()), done
+    return Sampling(sites[done].ravel(), (groups.counts[:, None] * found)[done].ravel()), done
 
 
 def _nearest_gauss_points(mesh: Mesh, simplices: Ints) -> Ints:

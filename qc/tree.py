@@ -24,6 +24,9 @@ class Tree:
     lines: tuple[tuple[Ints, Ints], ...]
     #: A row (level, a, b) for each cell that is split, sorted. With `lines`, the whole state.
     split: Ints
+    #: Cells of these sides may be split although their neighbours are twice as large. That saves a
+    #: layer of elements, which quadratic interpolation can do without.
+    unbalanced: tuple[int, ...] = ()
 
     @classmethod
     def coarsest(cls, grid: Grid, columns: list[int], rows: list[int], size: float) -> Self:
@@ -53,6 +56,8 @@ class Tree:
             split.append(np.insert(cells, 0, level, axis=1))
             beside = cells[:, None] + [[1, 0], [-1, 0], [0, 1], [0, -1]]
             needed = beside.reshape(-1, 2).astype(np.int64) // 2
+            if 2 ** (len(self.lines) - 1 - level) in self.unbalanced:
+                needed = cells // 2
         return replace(self, split=np.concatenate([self.split[:0], *reversed(split)]))
 
     def unrefined(self) -> Self:

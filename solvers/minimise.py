@@ -8,12 +8,11 @@ from typing import Any
 from solvers import interrupts
 from solvers.energy import Energy
 from solvers.errors import SolveError
+from solvers.inverse import PREFIX, Operator, cholesky, inverse_of
 from solvers.runtime import KSP, Mat, PETSc, Vec, own_errors
 
 #: Steps under this share of `length` change the energy by little more than its round-off.
 TINY_STEP = 1e-3
-# On a graded mesh, PETSc's own nested dissection leaves twice the fill of these.
-_ORDERING = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "qmd"
 
 
 @dataclass(frozen=True)
@@ -37,73 +36,58 @@ class Limits:
         )
 
 
-def cholesky(solver: KSP) -> None:
-    """Apply the inverse stiffness exactly."""
-    solver.getPC().setType("cholesky")
-    if solver.comm.size > 1:
-        solver.getPC().setFactorSolverType("mumps")
-    else:
-        # PETSc's own triangular solves are several times faster than those of MUMPS.
-        solver.getPC().setFactorOrdering(_ORDERING)
-
-
-def replicated_cholesky(solver: KSP) -> None:
-    """The same for a matrix so small that each rank does best to factorise all of it."""
-    if solver.comm.size == 1:
-        return cholesky(solver)
-    solver.getPC().setType("redundant")
-    default_options(
-        solver, redundant_pc_type="cholesky", redundant_pc_factor_mat_ordering_type=_ORDERING
-    )
-
-
-def default_options(solver: KSP, **defaults: str | int) -> None:
-    """Set those of the solver's PETSc options that the user has not."""
-    options = PETSc.Options(solver.getOptionsPrefix())
-    for name, value in defaults.items():
-        if name not in options:
-            options[name] = value
-
-
 class Minimiser:
     """Takes `unknowns` to the nearest minimum of `energy`, as often as it is asked to.
 
     `stiffness` is a positive definite stand-in for the Hessian. `invert` sets up the KSP that
-    applies its inverse, once for all calls. PETSc options take the prefix `-relax_`.
+    applies its inverse. PETSc options take the prefix `-relax_`.
     """
 
     def __init__(
         self,
         energy: Energy,
         unknowns: Vec,
-        stiffness: Mat,
+        stiffness: Mat | None,
         limits: Limits,
         invert: Callable[[KSP], None] = cholesky,
     ) -> None:
         self._unknowns, self._limits = unknowns, limits
         self._comm = unknowns.comm.tompi4py()
         self._search = _Increments(energy, unknowns, limits)
-        self._stiffness = stiffness
+        self._first_guess = _Shell(inverse_of(stiffness, invert) if stiffness else PETSc.Vec.copy)
         self._start_tao()
-        invert(self._solver)
-        self._solver.setFromOptions()
+
+    @property
+    def inverse(self) -> Operator:
+        """L-BFGS's first guess at the inverse Hessian. It may be replaced between two calls."""
+        return self._first_guess.operator
+
+    @inverse.setter
+    def inverse(self, operator: Operator) -> None:
+        self._first_guess.operator = operator
 
     def _start_tao(self) -> None:
         self._tao = tao = PETSc.TAO().create(self._comm)
-        tao.setOptionsPrefix("relax_")
+        tao.setOptionsPrefix(PREFIX)
         tao.setType("lmvm")
         tao.setSolution(self._unknowns)
         tao.setObjectiveGradient(self._search, self._unknowns.duplicate())
         tao.setMaximumFunctionEvaluations(2**31 - 1)
-        tao.setLMVMH0(self._stiffness)
+        sizes = self._unknowns.getSizes()
+        # TAO only ever solves with this matrix, so the shell below needs none of its entries.
+        placeholder = PETSc.Mat().createAIJ((sizes, sizes), nnz=0, comm=self._comm)
+        placeholder.assemble()
+        tao.setLMVMH0(placeholder)
         if math.isfinite(self._limits.max_step):
             # A shortened step cannot meet the curvature condition of the default search.
             tao.getLineSearch().setType("armijo")
         tao.setFromOptions()
         tao.setUp()
         self._solver = tao.getLMVMH0KSP()
-        self._solver.setOptionsPrefix("relax_")
+        self._solver.setOptionsPrefix(f"{PREFIX}shell_")
         self._solver.setType("preonly")
+        self._solver.getPC().setType("python")
+        self._solver.getPC().setPythonContext(self._first_guess)
 
     def _lost_solver(self) -> bool:
         """After a failed line search TAO puts GMRES with ILU in the place of our KSP, for good."""
@@ -136,11 +120,12 @@ class Minimiser:
         tolerance: float | None = None,
         pause_after: float = math.inf,
         ask_every: int = 5,
+        max_step: float | None = None,
     ) -> bool:
         """Relax in place, to the `tolerance` of the limits by default. Returns True or raises.
 
         Returns False instead when `pause_after` steps are taken, or when `abandon` says yes. It is
-        asked once in `ask_every` steps.
+        asked once in `ask_every` steps. `max_step` replaces that of the limits.
         """
         search, comm = self._search, self._comm
         limits = replace(self._limits, tolerance=tolerance or self._limits.tolerance)
@@ -164,11 +149,9 @@ class Minimiser:
             if iterations > limits.max_iterations:
                 raise SolveError(limits.exhausted(force))
             if self._lost_solver():
-                inverse = self._solver.getPC()
                 self._start_tao()
-                self._solver.setPC(inverse)
             self._tao.setConvergenceTest(check)
-            search.restart()
+            search.restart(max_step or limits.max_step)
             started = iterations
             with own_errors():
                 self._tao.solve()
@@ -181,6 +164,16 @@ class Minimiser:
                     f"force is {force:.3g}, above the tolerance {limits.tolerance:g}"
                 )
         return not abandoned
+
+
+@dataclass
+class _Shell:
+    """An operator as a preconditioner of PETSc."""
+
+    operator: Operator
+
+    def apply(self, _pc: Any, vector: Vec, out: Vec) -> None:
+        self.operator(vector, out)
 
 
 class _Increments:
@@ -196,9 +189,10 @@ class _Increments:
         self._origin, self._point, self._step = (unknowns.duplicate() for _ in range(3))
         self._trial_gradient, self.gradient = unknowns.duplicate(), unknowns.duplicate()
         self.evaluations, self.energy = 0, math.nan
-        self.restart()
+        self.restart(limits.max_step)
 
-    def restart(self) -> None:
+    def restart(self, max_step: float) -> None:
+        self._max_step = max_step
         self._accepted: tuple[float, float] | None = None
 
     def accept(self) -> None:
@@ -216,8 +210,8 @@ class _Increments:
         if self._accepted is not None:
             self._step.waxpy(-1.0, self._origin, unknowns)
             size = self._step.norm(PETSc.NormType.INFINITY)
-            if size > limits.max_step:
-                self._point.waxpy(limits.max_step / size, self._step, self._origin)
+            if size > self._max_step:
+                self._point.waxpy(self._max_step / size, self._step, self._origin)
         energy, summed = self._energy.evaluate(self._point, gradient), 0.0
         if not math.isfinite(energy):
             raise SolveError("the energy is not finite")

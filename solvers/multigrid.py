@@ -8,7 +8,7 @@ from scipy import sparse
 from solvers import parallel
 from solvers.arrays import Floats, Ints
 from solvers.grid import Grid
-from solvers.minimise import default_options
+from solvers.inverse import default_options
 from solvers.runtime import KSP, Comm, Mat
 
 #: A level with no more nodes than this is factorised.

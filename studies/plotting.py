@@ -175,13 +175,6 @@ def format_number(value: float | None, digits: int = 4) -> str:
     return f"{value:#.{digits}g}".removesuffix(".")
 
 
-def format_error(value: float | None, reference: float | None) -> str:
-    """`+3.2%`: how far `value` is above `reference`."""
-    if value is None or not reference:
-        return MISSING
-    return f"{(value - reference) / abs(reference):+z.1%}"
-
-
 def format_time(seconds: float | None) -> str:
     """`4.2 s`, `12.5 min` or `3.1 h`."""
     if seconds is None:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from atomistic.statics import Statics
-from qc.adaptive import AdaptiveQuasiCrystal, headings
+from qc.adaptive import AdaptiveQuasiCrystal
+from qc.bands import blocked
 from qc.crystal import QuasiCrystal
 from solvers.arrays import State
 from solvers.runtime import MPI
@@ -35,12 +36,12 @@ class MeshCheck:
         if not isinstance(model, QuasiCrystal) or load == 0:
             return
         mesh = model.mesh
-        errors = model.indicator() * (mesh.volumes > 0.5)
+        errors = model.indicator()
         worst = [errors.argmax()], [(mesh.volumes * errors**2).argmax()]
         centres = [mesh.grid.positions(mesh.nodes[mesh.simplices[at]]).mean(axis=1) for at in worst]
-        blocked, _ = headings(model.tree, *model.dislocations())
+        stuck, _ = blocked(model.tree, model.dislocations())
         ratios = {
-            "defect": (np.full(len(blocked), np.inf), blocked),
+            "defect": (np.full(len(stuck), np.inf), stuck),
             "indicator": (errors[worst[0]] / LARGE_INDICATOR, centres[0]),
             "stiffness": (np.array([model.energy_error(errors) / LARGE_ENERGY_ERROR]), centres[1]),
         }

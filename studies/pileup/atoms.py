@@ -1,6 +1,7 @@
 """The three atomistic models of the pile-up: full, qc-fix and qc-zz."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from math import ceil
 
@@ -9,19 +10,22 @@ import numpy as np
 from atomistic.bicrystal import Bicrystal
 from atomistic.defects import local_disregistry
 from atomistic.statics import Statics, atomic_limits
-from qc.adaptive import LOOKOUT, AdaptiveQuasiCrystal
+from qc.adaptive import AdaptiveQuasiCrystal
+from qc.bands import LOOK_AHEAD
 from qc.crystal import QuasiCrystal
 from qc.discretisation import coarsest_tree
 from qc.two_level import FullCrystal
 from solvers.arrays import Floats, Ints
 from solvers.runtime import Comm
 from studies.atomic_models import AtomicBase
-from studies.pileup.case import PileupCase
+from studies.pileup.case import TRANSMISSION_DEPTH, PileupCase
 from studies.pileup.potential import pair_potential
 from studies.pileup.shear import unit_shear
 
 #: A core that spreads onto an inclined plane stays within this many a0 of its own.
 CORE_RADIUS = 4.0
+#: How fast quadratic meshes coarsen: see `Tree.unbalanced`. A straight band allows the most.
+_UNBALANCED = {"qc-fix": (2, 8), "qc-zz": (2,)}
 
 
 def bicrystal(case: PileupCase, spacing: float) -> Bicrystal:
@@ -52,17 +56,26 @@ def build(case: PileupCase, name: str, crystal: Bicrystal, comm: Comm) -> Static
     coarsest = coarsest_tree(crystal, case.qc.max_element * crystal.rows)
     if name == "full":
         return FullCrystal(crystal, coarsest, loading, limits, comm)
-    middle, resolved = crystal.grid.middle, case.qc.resolved_rows
+    order = case.qc.order
+    unbalanced = _UNBALANCED[name] if order == 2 else ()
+    tree = replace(coarsest, unbalanced=unbalanced).refined(_resolved_at_first(case, name, crystal))
     if name == "qc-fix":
-        tree = coarsest.refined(middle(crystal.columns, resolved))
-        return QuasiCrystal(crystal, tree, case.qc.order, loading, limits, comm)
-    # A trial dipole that fails must not have asked for a lane.
-    source = ceil(case.source.half_width)
-    tree = coarsest.refined(middle(source + 4, resolved))
-    tree = tree.refined(middle(source + LOOKOUT + 4, 3))
-    return AdaptiveQuasiCrystal(
-        crystal, tree, case.qc.order, case.qc.threshold, loading, limits, comm
-    )
+        return QuasiCrystal(crystal, tree, order, loading, limits, comm)
+    return AdaptiveQuasiCrystal(crystal, tree, order, case.qc.threshold, loading, limits, comm)
+
+
+def _resolved_at_first(case: PileupCase, name: str, crystal: Bicrystal) -> Ints:
+    """The band of qc-fix, or the source of qc-zz."""
+    middle, rows = crystal.grid.middle, case.qc.resolved_rows
+    if name == "qc-zz":
+        # A trial dipole that fails must not have asked for a longer band.
+        source = ceil(case.source.half_width)
+        return np.append(middle(source + 4, rows), middle(source + LOOK_AHEAD + 4, 3))
+    if case.qc.order == 1:
+        return middle(crystal.columns, rows)
+    # Fewer rows would lower the Peierls barrier, but deep in Phase B no core is held by it.
+    deep = min(crystal.boundary + 2 * int(TRANSMISSION_DEPTH), crystal.columns)
+    return np.append(middle(deep, rows), middle(crystal.columns, max(rows // 2, 3)))
 
 
 class AtomicModel(AtomicBase):

@@ -6,7 +6,6 @@ import numpy as np
 
 from calibration import HexagonalCrystal
 from calibration.crystal import ROW_HEIGHT
-from studies.pileup.calibration_figures import plot_calibration  # noqa: F401
 from studies.pileup.case import PileupCase
 from studies.pileup.potential import PairMaterial
 

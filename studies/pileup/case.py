@@ -72,7 +72,8 @@ class Quasicontinuum(Section):
     threshold: float = Field(0.001, gt=0)
     """qc-zz refines elements whose Zienkiewicz-Zhu indicator is above this."""
     resolved_rows: int = Field(8, ge=3)
-    """Rows resolved on each side of the glide plane: all along it, or around the source."""
+    """Rows resolved on each side of the glide plane: all along it, or around the source.
+    With order 2, qc-fix has half as many deep in Phase B."""
     max_element: float = Field(0.125, gt=0, le=1)
     """The largest element, as a share of the specimen's height."""
 

@@ -41,8 +41,8 @@ def evaluate(statics, values=None):
     return statics.functional.evaluate(unknowns, gradient), parallel.whole(gradient)
 
 
-def quasicrystal(crystal, tree):
-    return QuasiCrystal(crystal, tree, 2, crystal.dislocation.far_field, LIMITS, MPI.COMM_SELF)
+def quasicrystal(crystal, tree, order=2):
+    return QuasiCrystal(crystal, tree, order, crystal.dislocation.far_field, LIMITS, MPI.COMM_SELF)
 
 
 def plain(crystal, discretisation, comm=MPI.COMM_SELF):
@@ -66,7 +66,7 @@ def test_the_slab_is_face_centred_cubic_and_its_partials_leave_an_intrinsic_faul
 def test_weighted_many_body_energy_is_the_sum_over_sites_and_has_that_gradient(character):
     crystal = slab(character)
     tree = coarsest_tree(crystal, 16).refined(crystal.grid.middle(4, 2))
-    rule = quasicrystal(crystal, tree).functional.discretisation
+    rule = quasicrystal(crystal, tree, order=1).functional.discretisation
     statics, sites = plain(crystal, rule), np.arange(crystal.columns * crystal.rows)
     while statics.functional.widen_if_needed(statics.unknowns):
         pass

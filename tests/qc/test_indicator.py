@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qc.indicator import slipped, zienkiewicz_zhu
+from qc.indicator import ZienkiewiczZhu
 from qc.interpolation import Space
 from qc.mesh import Mesh
 from qc.tree import Tree
@@ -17,9 +17,9 @@ def indicator(size, field, zones=lambda x: 0 * x, order=1):
     space, points = Space(mesh, order), GRID.positions(mesh.nodes)
     centres, nodal = points[mesh.simplices].mean(axis=1), field(*points.T)
     bulges = field(*points[space.edges].mean(axis=1).T) - nodal[space.edges].mean(axis=1)
-    gradients = space.gradients(np.concatenate([nodal, bulges]))
-    zones = zones(centres[:, 0]).astype(int)
-    values = zienkiewicz_zhu(space, gradients, zones, slipped(mesh, gradients))
+    everywhere = np.ones(len(centres), dtype=bool)
+    estimate = ZienkiewiczZhu(space, zones(centres[:, 0]).astype(int), everywhere)
+    values = estimate(estimate.gradients(np.concatenate([nodal, bulges])))
     return values[abs(centres).max(axis=1) < 16]
 
 

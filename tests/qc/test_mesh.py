@@ -45,6 +45,11 @@ def unknowns_of(space, field):
     return np.concatenate([field(points), field(ends.mean(axis=1)) - field(ends).mean(axis=1)])
 
 
+def gradients(space, values):
+    simplices = np.arange(len(space.mesh.simplices))
+    return (space.gradient_operator(simplices) @ values).reshape(len(simplices), 3, 2, -1).mT
+
+
 def strictly_inside(tree, sites):
     (columns, rows), (i, j) = tree.lines[0], tree.grid.indices(sites)
     return sites[(columns[0] < i) & (i < columns[-1]) & (rows[0] < j) & (j < rows[-1])]
@@ -71,7 +76,7 @@ def test_interpolation_reproduces_affine_fields(drawn, tall, order):
     np.testing.assert_allclose(phi @ values, grid.positions(sites), atol=1e-11)
     np.testing.assert_array_equal(space.interpolation(mesh.nodes).diagonal(), 1)
     gradient = np.array([[1.0, 2.0], [3.0, 4.0], [5.0, 6.0]])
-    found = space.gradients(values @ gradient.T)
+    found = gradients(space, values @ gradient.T)
     np.testing.assert_allclose(found, np.broadcast_to(gradient, found.shape), atol=1e-9)
 
 
@@ -92,7 +97,7 @@ def test_quadratic_simplices_reproduce_quadratic_fields(drawn):
         space.interpolation(sites) @ values, field(grid.positions(sites)), atol=1e-8
     )
     corners = grid.positions(space.mesh.nodes[space.mesh.simplices[space.quadratic]])
-    found = space.gradients(values)[space.quadratic, :, 0]
+    found = gradients(space, values)[space.quadratic, :, 0]
     np.testing.assert_allclose(found, corners @ form, atol=1e-8)
 
 
