@@ -89,8 +89,6 @@ class Runs:
         self._too_far = np.empty(0)
         #: The last leaps and the state before them, until their cores have run on.
         self.unchecked: tuple[Leaps, State] | None = None
-        #: Whether the last review has taken leaps back.
-        self.taken_back = False
 
     def to_move(self, stirring: Floats) -> Floats:
         """A leap that went too far would push other cores on, and then seem right. So they wait."""
@@ -98,7 +96,7 @@ class Runs:
 
     def review(self, before: Cores, cores: Cores, *, at_rest: bool) -> State | None:
         """Note how the cores have walked. If a leap has failed, the state to go back to."""
-        self.taken_back, spacing = False, self._crystal.spacing
+        spacing = self._crystal.spacing
         if len(cores.positions) != len(self._start.positions):
             self._start = cores
         self._running = (abs(cores.since(before)[:, 0]) > spacing) & (not at_rest)
@@ -109,14 +107,14 @@ class Runs:
         short = beyond < RUN_ON
         if short.any() and not at_rest and beyond.min() > -1 and beyond.max() < 3 * RUN_ON:
             return None
-        self.unchecked, self.taken_back = None, bool(short.any())
+        self.unchecked = None
         self._too_far = np.append(self._too_far, leaps.targets[short, 0])
-        return state if self.taken_back else None
+        return state if short.any() else None
 
     def plan(self, cores: Cores) -> Leaps | None:
         """For the cores that run free along x, if any has room for a leap."""
         crystal = self._crystal
-        if self.unchecked or self.taken_back or not crystal.pairwise:
+        if self.unchecked or not crystal.pairwise:
             return None
         runs = cores.since(self._start)[:, 0] / crystal.spacing
         along_x = abs(cores.burgers[:, 1]) < 1e-6 * crystal.spacing

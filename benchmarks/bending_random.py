@@ -66,7 +66,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--beams", type=int, default=20)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--models", default=",".join(STUDY.models))
+    parser.add_argument("--models", default=",".join(STUDY.default_models))
     parser.add_argument("--heights", type=int, nargs=2, default=(12, 28), help="least and most")
     parser.add_argument("--features", action="store_true", help="for the lattice models only")
     parser.add_argument("--order", type=int, choices=(1, 2), default=2, help="qc.order")

@@ -65,9 +65,9 @@ def newton(
 
 def peak_force(case: BendingCase) -> float:
     simulation = Bending(case, build_lattice(case, "qc-fine", MPI.COMM_SELF))
-    while simulation.advance().row["force"] >= 0.99 * (simulation.summary()["peak_force"] or 0):
+    while simulation.advance().row["force"] >= 0.99 * (simulation.summary()["largest_force"] or 0):
         pass
-    return simulation.summary()["peak_force"]
+    return simulation.summary()["largest_force"]
 
 
 def main() -> None:

@@ -41,7 +41,7 @@ def peak(beam: str, model: str, scale: float = 1.0) -> tuple[float, bool, float]
     while not simulation.finished:
         simulation.advance()
     summary = simulation.summary()
-    return summary["peak_force"], bool(summary["warnings"]), time.process_time() - started
+    return summary["largest_force"], bool(summary["warnings"]), time.process_time() - started
 
 
 def main() -> None:

@@ -127,7 +127,7 @@ def main() -> int:
     models = [
         (study, model)
         for study in SPECIMENS
-        for model in catalogue.study(study).models
+        for model in catalogue.study(study).default_models
         if not options.models or model in options.models.split(",")
     ]
     print("study    model         rows at kill  checkpoint  rows  expected  difference")

@@ -7,6 +7,7 @@ met on every unknown.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from itertools import count
 
@@ -20,7 +21,7 @@ from atomistic.glide import Leaps, Runs
 from atomistic.statics import Statics
 from qc.core_space import CoreSpace, tiles
 from qc.tree import Tree
-from solvers.arrays import Floats, Mask
+from solvers.arrays import Floats
 from solvers.errors import SolveError
 from solvers.inverse import Operator, inverse_of
 from solvers.minimise import Limits
@@ -37,6 +38,21 @@ REDUCTION = 0.02
 ROUND_OFF = 1e-14
 #: How many core spaces are kept: each load step tends to need those of the last ones.
 KEPT_SPACES = 6
+
+
+@dataclass
+class _Progress:
+    """What one relaxation remembers between its iterations."""
+
+    #: As they were last seen, and how they have run.
+    cores: Cores
+    runs: Runs
+    #: Whether the last correction left its cores in a valley.
+    at_rest: bool = True
+    #: The unknowns and the energy from before that correction, until it has proved its worth.
+    uncorrected: tuple[Vec, float] | None = None
+    fewest_sweeps: int = FEWEST_SWEEPS
+    most_sweeps: int = MOST_SWEEPS
 
 
 class TwoLevelStatics(Statics):
@@ -72,104 +88,92 @@ class TwoLevelStatics(Statics):
 
     def _minimise(self, abandon: Callable[[], bool] | None) -> bool:
         abandon, budget = abandon or (lambda: False), self.evaluations + self.limits.max_iterations
-        cores, fewest, most = self.dislocations(), FEWEST_SWEEPS, MOST_SWEEPS
-        runs, uncorrected, at_rest = Runs(self.crystal, cores), None, True
+        cores = self.dislocations()
+        progress = _Progress(cores, Runs(self.crystal, cores))
         # Cores that have been put in by hand are far from any valley.
-        moving = cores.apart_from(self._resting)
-        if len(moving):
+        if len(moving := cores.apart_from(self._resting)):
             self._core_space(tiles(self.crystal.grid, moving)).spread()
         while True:
-            if not len(moving):
-                converged, stirring = self._settle(cores, fewest, most, at_rest=at_rest)
-                if self._misled(uncorrected):
-                    # Go on without corrections, for longer each time.
-                    fewest, most = 2 * fewest, max(most, 2 * fewest)
-                    converged, stirring = self._settle(
-                        self.dislocations(), fewest, most, at_rest=True
-                    )
-                if converged and not runs.unchecked:
-                    break
-                if self.evaluations > budget:
-                    raise SolveError(self.limits.exhausted(self.minimiser.force))
+            while len(moving):
+                self._correct(moving, progress)
                 if abandon():
                     return False
-                moving, cores = runs.to_move(cores.positions[stirring]), self.dislocations()
-                if self._adapt(cores):
-                    moving, uncorrected = moving[:0], None
-                    continue
-            uncorrected = None
-            if not len(moving):
-                # What is slow lies outside the cores, and needs the memory of L-BFGS.
-                self.preconditioner.expire(cores, self.minimiser.evaluations)
-                most, at_rest = 2 * most, True
-                continue
-            uncorrected, at_rest = self._correct(
-                cores, moving, running=not at_rest and not runs.unchecked
-            )
+                moving = self._leap(progress)
+            converged, stirring = self._settle(progress)
+            if self._misled(progress):
+                converged, stirring = self._settle(progress)
+            if converged and not progress.runs.unchecked:
+                break
+            if self.evaluations > budget:
+                raise SolveError(self.limits.exhausted(self.minimiser.force))
             if abandon():
                 return False
-            moving, cores = self._run_on(runs, cores, at_rest=at_rest), self.dislocations()
-            if len(moving) or runs.taken_back:
-                uncorrected = None
+            progress.cores = self.dislocations()
+            if self._adapt(progress.cores):
+                continue
+            if not len(moving := progress.runs.to_move(stirring)):
+                # What is slow lies outside the cores, and needs the memory of L-BFGS.
+                self.preconditioner.expire(progress.cores, self.minimiser.evaluations)
+                progress.most_sweeps, progress.at_rest = 2 * progress.most_sweeps, True
         self._resting = self.dislocations()
         PETSc.garbage_cleanup(self.comm)
         return True
 
-    def _settle(self, cores: Cores, fewest: int, most: int, *, at_rest: bool) -> tuple[bool, Mask]:
-        """Iterate on all unknowns. Whether they converged, and which cores leave their valley."""
+    def _settle(self, progress: _Progress) -> tuple[bool, Floats]:
+        """Iterate on all unknowns. Whether they converged, and where cores leave their valley."""
         fine, limit = self.minimiser, STIRRING * self.crystal.spacing
-        atoms = self._precondition(cores, at_rest=at_rest)
+        atoms = self._precondition(progress.cores, at_rest=progress.at_rest)
         start, sweeps = atoms.gather(self.unknowns), count()
-        stirring = np.zeros(len(cores.positions), dtype=bool)
+        fewest = progress.fewest_sweeps - (not progress.at_rest)
+        distortion = np.zeros(len(progress.cores.positions))
 
         def stirred() -> bool:
-            distortion = atoms.distortion(atoms.gather(self.unknowns) - start)
-            stirring[:] = distortion > limit / 2
-            return next(sweeps) >= fewest - (not at_rest) and bool(
-                distortion.max(initial=0) > limit
-            )
+            distortion[:] = atoms.distortion(atoms.gather(self.unknowns) - start)
+            return next(sweeps) >= fewest and bool((distortion > limit).any())
 
         evaluations = fine.evaluations
-        converged = fine.minimise(stirred, pause_after=most, ask_every=1, max_step=atoms.max_step)
+        converged = fine.minimise(
+            stirred, pause_after=progress.most_sweeps, ask_every=1, max_step=atoms.max_step
+        )
         self.evaluations += fine.evaluations - evaluations
-        return converged, stirring
+        return converged, progress.cores.positions[distortion > limit / 2]
 
-    def _correct(
-        self, cores: Cores, moving: Floats, *, running: bool
-    ) -> tuple[tuple[Vec, float], bool]:
-        """Move the cores at `moving` in a core space.
-
-        Returns the unknowns and the energy from before, and whether those cores came to rest.
-        """
+    def _correct(self, moving: Floats, progress: _Progress) -> None:
+        """Move the cores at `moving` in a core space."""
         before, gradient = self.unknowns.copy(), self.unknowns.duplicate()
-        energy = self.functional.evaluate(before, gradient)
+        progress.uncorrected = before, self.functional.evaluate(before, gradient)
         force = gradient.norm(PETSc.NormType.INFINITY)
         tolerance = max(REDUCTION * min(force, 0.01), self.limits.tolerance / 2)
         space = self._core_space(tiles(self.crystal.grid, moving))
-        evaluations = space.evaluations
-        at_rest = space.correct(cores, tolerance, running=running)
+        evaluations, running = space.evaluations, not (progress.at_rest or progress.runs.unchecked)
+        progress.at_rest = space.correct(progress.cores, tolerance, running=running)
         self.evaluations += space.evaluations - evaluations
-        return (before, energy), at_rest
 
-    def _misled(self, uncorrected: tuple[Vec, float] | None) -> bool:
-        """Take back a correction after which the energy is higher than before it."""
+    def _misled(self, progress: _Progress) -> bool:
+        """Take back a correction that has raised the energy, and do without for longer."""
+        uncorrected, progress.uncorrected = progress.uncorrected, None
         if uncorrected is None or self.minimiser.energy <= uncorrected[1] + ROUND_OFF * self.dofs:
             return False
         uncorrected[0].copy(self.unknowns)
+        progress.cores, progress.at_rest = self.dislocations(), True
+        progress.fewest_sweeps *= 2
+        progress.most_sweeps = max(progress.most_sweeps, progress.fewest_sweeps)
         return True
 
-    def _run_on(self, runs: Runs, before: Cores, *, at_rest: bool) -> Floats:
+    def _leap(self, progress: _Progress) -> Floats:
         """After a correction, check the last leaps and take the next. Where those start and end."""
-        cores = self.dislocations()
-        if (state := runs.review(before, cores, at_rest=at_rest)) is not None:
+        runs, before, progress.cores = progress.runs, progress.cores, self.dislocations()
+        if (state := runs.review(before, progress.cores, at_rest=progress.at_rest)) is not None:
             self.restore(state)
-            cores = self.dislocations()
-        leaps = runs.plan(cores)
-        if leaps is None or not self._clear_way(leaps):
+            moving = np.empty((0, 2))
+        elif (leaps := runs.plan(progress.cores)) is not None and self._clear_way(leaps):
+            runs.unchecked = leaps, self.snapshot()
+            self.displace(leaps.field(self.displacement))
+            moving = np.concatenate([leaps.cores.positions, leaps.targets])
+        else:
             return np.empty((0, 2))
-        runs.unchecked = leaps, self.snapshot()
-        self.displace(leaps.field(self.displacement))
-        return np.concatenate([leaps.cores.positions, leaps.targets])
+        progress.cores, progress.uncorrected = self.dislocations(), None
+        return moving
 
     def _adapt(self, cores: Cores) -> bool:
         """Change the mesh now if it is going to change for these cores. Whether it has."""

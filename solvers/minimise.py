@@ -40,7 +40,7 @@ class Minimiser:
     """Takes `unknowns` to the nearest minimum of `energy`, as often as it is asked to.
 
     `stiffness` is a positive definite stand-in for the Hessian. `invert` sets up the KSP that
-    applies its inverse. PETSc options take the prefix `-relax_`.
+    applies its inverse; without one, set `inverse`. PETSc options take the prefix `-relax_`.
     """
 
     def __init__(

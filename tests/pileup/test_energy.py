@@ -1,5 +1,7 @@
 """The energy of all atoms and of the Quasicontinuum, against sums over every pair."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pileup.crystals import ATOMIC, build, dipole, evaluate, ripple, small_case
@@ -130,3 +132,28 @@ def test_elastic_stiffness_is_the_hessian_for_long_waves(name):
     curvature = sum(evaluate(statics, sign * wave)[0] for sign in (1, -1))
     statics.unknowns.array[:] = wave
     assert statics.unknowns.dot(stiffness * statics.unknowns) == pytest.approx(curvature, rel=0.03)
+
+
+@pytest.mark.parametrize(("order", "sizes", "rate"), [(1, (16, 8), 2), (2, (32, 16), 4)])
+def test_the_error_in_compliance_falls_at_the_rate_of_the_order(order, sizes, rate):
+    full = build("full", small_case(136, 134, material={"contrast": 1}))
+    crystal, nodes = full.crystal, full.discretisation.nodes
+    x, y = (crystal.grid.positions(nodes) / crystal.free_half_box).T
+    forces = 1e-4 * np.outer(np.sin(np.pi * x) * np.cos(np.pi * y / 2), [1.0, 0.5])
+    limits = replace(full.limits, tolerance=1e-9)
+
+    def compliance(statics):
+        load, before = statics.unknowns.duplicate(), statics.functional.dead_load
+        load.array[:] = (statics.discretisation.interpolation(nodes).T @ forces).ravel()
+        statics.functional.dead_load = load if before is None else before + load
+        statics.minimiser.inverse = statics.preconditioner(
+            statics.dislocations(), statics.displacement_field(), 0, at_rest=True
+        )[0]
+        statics.minimiser.minimise(tolerance=1e-9)
+        return load.dot(statics.unknowns)
+
+    exact = compliance(full)
+    trees = [coarsest_tree(crystal, size) for size in sizes]
+    meshes = [QuasiCrystal(crystal, tree, order, full.loading, limits, full.comm) for tree in trees]
+    coarse, fine = (abs(compliance(model) / exact - 1) for model in meshes)
+    assert rate - 0.4 < np.log2(coarse / fine) < rate + 1

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from studies import InputError, catalogue, load_case
-from studies.inputs.changes import changes
+from studies.inputs.changes import compare
 from studies.inputs.commented import commented_toml
 from studies.inputs.keys import all_keys, value_of
 from studies.inputs.overrides import parse_settings
@@ -59,7 +59,7 @@ def test_an_accepted_case_survives_its_file_and_differs_only_where_set(key, valu
         Path("case.toml").write_text(commented_toml(case), encoding="utf-8")
         assert outcome("case.toml") == case
         default = load_case({"study": study})
-        assert all(change.startswith(name) for change in changes(default, case))
+        assert all(change.startswith(name) for change in compare(default, case).refused)
 
 
 @given(keys, numbers)
