@@ -128,8 +128,8 @@ class CoreSpace:
         search.inverse = self._elastic_inverse
         search.minimise(pause_after=0)
         tolerance = max(SPREAD * search.force, model.limits.tolerance)
-        # One full step first: for as long as a core stays sharp, it is drawn towards its partner.
-        search.minimise(pause_after=1)
+        # Two full steps first: for as long as a core stays sharp, it is drawn towards its partner.
+        search.minimise(pause_after=2)
         search.minimise(tolerance=tolerance, max_step=CAREFUL_STEP * model.crystal.spacing)
         self._prolongation.multAdd(self._correction, model.unknowns, model.unknowns)
 
