@@ -15,7 +15,7 @@ from atomistic.crystal import Crystal
 from atomistic.defects import Cores
 from atomistic.discretisation import Displacement
 from atomistic.volterra import edge_dipole
-from solvers.arrays import Floats, Ints, State
+from solvers.arrays import Floats, Ints, Mask, State
 
 #: A core that breaks loose in a pile-up slips by about so many spacings. That is no free run.
 LONGEST_SLIP = 12
@@ -102,14 +102,22 @@ class Runs:
         self._running = (abs(cores.since(before)[:, 0]) > spacing) & (not at_rest)
         if self.unchecked is None:
             return None
-        leaps, state = self.unchecked
-        beyond = leaps.beyond(cores)
+        beyond = self.unchecked[0].beyond(cores)
         short = beyond < RUN_ON
         if short.any() and not at_rest and beyond.min() > -1 and beyond.max() < 3 * RUN_ON:
             return None
+        if short.any():
+            return self.take_back(short)
         self.unchecked = None
-        self._too_far = np.append(self._too_far, leaps.targets[short, 0])
-        return state if short.any() else None
+        return None
+
+    def take_back(self, failed: Mask | None = None) -> State:
+        """The state before the last leaps, of which these have `failed`: by default all."""
+        assert self.unchecked is not None
+        (leaps, state), self.unchecked = self.unchecked, None
+        targets = leaps.targets[:, 0]
+        self._too_far = np.append(self._too_far, targets if failed is None else targets[failed])
+        return state
 
     def plan(self, cores: Cores) -> Leaps | None:
         """For the cores that run free along x, if any has room for a leap."""

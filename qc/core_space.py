@@ -42,6 +42,8 @@ HALO = 2.6
 TRAVEL, LONG_TRAVEL = 3.0, 7.0
 #: The most spacings by which an atom then moves in one iteration.
 RUNNING_STEP = 0.04
+#: It ends after so many iterations in any case, for the large model to judge.
+PATIENCE = 1000
 #: A Volterra core has spread when its largest force has fallen to this share.
 SPREAD = 0.05
 #: The preconditioner is renewed when atoms have moved against each other by this many spacings.
@@ -112,6 +114,7 @@ class CoreSpace:
         settled = self._minimiser.minimise(
             lambda: bool(atoms.advance(correction).max(initial=0) >= travel),
             tolerance=tolerance,
+            pause_after=PATIENCE,
             ask_every=2,
             max_step=max_step * crystal.spacing,
         )

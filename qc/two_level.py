@@ -36,6 +36,8 @@ STIRRING = 0.01
 REDUCTION = 0.02
 #: The most that round-off adds to an energy, for each unknown.
 ROUND_OFF = 1e-14
+#: A force of so many times a bond's stiffness and length is a collision. A Volterra core has 3.
+COLLISION = 100
 #: How many core spaces are kept: each load step tends to need those of the last ones.
 KEPT_SPACES = 6
 
@@ -166,14 +168,30 @@ class TwoLevelStatics(Statics):
         if (state := runs.review(before, progress.cores, at_rest=progress.at_rest)) is not None:
             self.restore(state)
             moving = np.empty((0, 2))
-        elif (leaps := runs.plan(progress.cores)) is not None and self._clear_way(leaps):
+        elif (leaps := runs.plan(progress.cores)) is None or not self._may_leap(leaps):
+            return np.empty((0, 2))
+        else:
             runs.unchecked = leaps, self.snapshot()
             self.displace(leaps.field(self.displacement))
             moving = np.concatenate([leaps.cores.positions, leaps.targets])
-        else:
-            return np.empty((0, 2))
+            if self._collides():
+                self.restore(runs.take_back())
+                moving = moving[:0]
         progress.cores, progress.uncorrected = self.dislocations(), None
         return moving
+
+    def _may_leap(self, leaps: Leaps) -> bool:
+        return not self._collides() and self._clear_way(leaps)
+
+    def _collides(self) -> bool:
+        """Whether a rough move has put atoms into each other. No descent finds its way back."""
+        gradient = self.unknowns.duplicate()
+        self.functional.evaluate(self.unknowns, gradient)
+        stiffness = self.crystal.bond_law(self.crystal.spacing, 2)
+        return (
+            not gradient.norm(PETSc.NormType.INFINITY)
+            < COLLISION * stiffness * self.crystal.spacing
+        )
 
     def _adapt(self, cores: Cores) -> bool:
         """Change the mesh now if it is going to change for these cores. Whether it has."""

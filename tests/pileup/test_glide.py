@@ -99,3 +99,12 @@ def test_the_peierls_barrier_holds_a_dipole_at_its_source(name):
     statics.displace(dipole(20 * SPACING))
     assert statics.relax(lambda: abs(abs(positions(statics)) - 20).max() > 2)
     np.testing.assert_allclose(positions(statics), [-20, 20], atol=0.6)
+
+
+def test_a_leap_that_puts_atoms_into_each_other_is_taken_back(walked, monkeypatch):
+    # As happens where an earlier core has made two atoms change sides of the glide plane.
+    def colliding(x, y):
+        return np.column_stack([0.98 * SPACING * ((abs(x - 40) < 0.5) & (abs(y) < 0.5)), 0 * y])
+
+    monkeypatch.setattr(glide.Leaps, "field", lambda *_: colliding)
+    np.testing.assert_allclose(positions(emitted(0.034, [8])), positions(walked), atol=0.6)
