@@ -50,11 +50,15 @@ class Leaps(NamedTuple):
         return self.cores.positions + abs(self.spacings)[:, None] * self.steps
 
     def beyond(self, cores: Cores) -> Floats:
-        """How many spacings past each target the nearest of `cores` is."""
+        """How many spacings past each target the nearest of `cores` is; -inf if off its plane.
+
+        A rough landing can push an atom across the plane, and the core then goes on in the next.
+        """
         if not len(cores.positions):
             return np.full(len(self.spacings), -np.inf)
-        nearest = cores.positions[cdist(self.targets, cores.positions).argmin(axis=1)]
-        return np.vecdot(nearest - self.targets, self.steps) / self.crystal.spacing**2
+        apart = cores.positions[cdist(self.targets, cores.positions).argmin(axis=1)] - self.targets
+        on_plane = abs(apart[:, 1]) < self.crystal.grid.spacing[1] / 2
+        return np.where(on_plane, np.vecdot(apart, self.steps) / self.crystal.spacing**2, -np.inf)
 
     def field(self, displacement: Displacement) -> Callable[[Floats, Floats], Floats]:
         """What to add at a current x and a reference y: a dipole from each core to its target."""

@@ -21,7 +21,7 @@ from atomistic.glide import Leaps, Runs
 from atomistic.statics import Statics
 from qc.core_space import CoreSpace, tiles
 from qc.tree import Tree
-from solvers.arrays import Floats
+from solvers.arrays import Floats, State
 from solvers.errors import SolveError
 from solvers.inverse import Operator, inverse_of
 from solvers.minimise import Limits
@@ -38,6 +38,8 @@ REDUCTION = 0.02
 ROUND_OFF = 1e-14
 #: A force of so many times a bond's stiffness and length is a collision. A Volterra core has 3.
 COLLISION = 100
+#: The field of a leap of 1,000 spacings moves atoms across the rows by less than this many.
+ROW_CHANGE = 0.7
 #: How many core spaces are kept: each load step tends to need those of the last ones.
 KEPT_SPACES = 6
 
@@ -165,7 +167,11 @@ class TwoLevelStatics(Statics):
     def _leap(self, progress: _Progress) -> Floats:
         """After a correction, check the last leaps and take the next. Where those start and end."""
         runs, before, progress.cores = progress.runs, progress.cores, self.dislocations()
-        if (state := runs.review(before, progress.cores, at_rest=progress.at_rest)) is not None:
+        if runs.unchecked and self._changed_rows(runs.unchecked[1]):
+            state: State | None = runs.take_back()
+        else:
+            state = runs.review(before, progress.cores, at_rest=progress.at_rest)
+        if state is not None:
             self.restore(state)
             moving = np.empty((0, 2))
         elif (leaps := runs.plan(progress.cores)) is None or not self._may_leap(leaps):
@@ -182,6 +188,12 @@ class TwoLevelStatics(Statics):
 
     def _may_leap(self, leaps: Leaps) -> bool:
         return not self._collides() and self._clear_way(leaps)
+
+    def _changed_rows(self, before: State) -> bool:
+        """Whether an atom has moved by most of a row's height since a snapshot on this mesh."""
+        old, new = before["unknowns"].reshape(-1, self.crystal.components), self.nodal_values()
+        limit = ROW_CHANGE * self.crystal.grid.spacing[1]
+        return old.shape == new.shape and bool(abs(new - old)[:, 1].max() > limit)
 
     def _collides(self) -> bool:
         """Whether a rough move has put atoms into each other. No descent finds its way back."""

@@ -101,8 +101,14 @@ def test_the_peierls_barrier_holds_a_dipole_at_its_source(name):
     np.testing.assert_allclose(positions(statics), [-20, 20], atol=0.6)
 
 
+def test_a_core_that_lands_on_the_next_plane_has_not_run_on(walked):
+    cores, height = walked.dislocations(), walked.crystal.grid.spacing[1]
+    leaps = glide.Leaps(walked.crystal, cores, np.array([-10, 10]), np.array([20.0, 20.0]))
+    landed = leaps.targets + 3 * leaps.steps + [[0, height], [0, 0]]
+    assert leaps.beyond(cores._replace(positions=landed)) == pytest.approx([-np.inf, 3])
+
+
 def test_a_leap_that_puts_atoms_into_each_other_is_taken_back(walked, monkeypatch):
-    # As happens where an earlier core has made two atoms change sides of the glide plane.
     def colliding(x, y):
         return np.column_stack([0.98 * SPACING * ((abs(x - 40) < 0.5) & (abs(y) < 0.5)), 0 * y])
 
