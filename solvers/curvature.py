@@ -1,15 +1,12 @@
 """Directions of descent from a Hessian that need not be positive definite."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers.errors import SolveError
+from solvers.inverse import Operator
 from solvers.runtime import Vec
-
-#: Applies a symmetric matrix to its first argument, into its second.
-type Operator = Callable[[Vec, Vec], None]
 
 #: Conjugate gradients stop when an iteration adds less than this share to the decrement.
 FORCING = 0.05
