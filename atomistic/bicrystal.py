@@ -11,7 +11,7 @@ from atomistic.crystal import Crystal
 from atomistic.defects import find_cores
 from atomistic.potentials import PairPotential
 from solvers.arrays import Floats, Ints
-from solvers.grid import Grid
+from specimen.grid import Grid
 
 
 @dataclass(frozen=True)

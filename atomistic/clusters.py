@@ -18,7 +18,7 @@ from scipy.spatial import KDTree
 from atomistic.calculator import LammpsCalculator
 from atomistic.crystal import Crystal
 from solvers.arrays import Floats, Ints, Mask, distinct
-from solvers.grid import Grid
+from specimen.grid import Grid
 
 #: Smaller connected sets of sites are copied, or they would stretch the block over the specimen.
 SMALLEST_BLOCK = 32

@@ -8,7 +8,7 @@ from ase import Atoms
 
 from atomistic.potentials import Potential
 from solvers.arrays import Floats, Ints, Mask
-from solvers.grid import Grid
+from specimen.grid import Grid
 
 
 class Crystal(ABC):

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from atomistic.crystal import Crystal
 from solvers.arrays import Floats, Ints, Mask
-from solvers.grid import Grid
+from specimen.grid import Grid
 
 #: Slip that fails to close in several triangles within this many spacings is one core.
 CORE_SIZE = 2.5

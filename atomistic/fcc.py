@@ -14,7 +14,7 @@ from atomistic.cubic import SLIP_PLANES, stiffness_tensor
 from atomistic.metals import Metal
 from atomistic.stroh import Stroh
 from solvers.arrays import Floats, Ints
-from solvers.grid import Grid
+from specimen.grid import Grid
 
 _PLANE = SLIP_PLANES["fcc"]
 #: From a site to the next in its {111} plane, in lattice constants.

@@ -23,7 +23,7 @@ import numpy as np
 import psutil
 
 import studies
-from studies import catalogue
+from studies.runner import catalogue
 
 SPECIMENS = {
     "pileup": {
@@ -67,7 +67,7 @@ def command(study: str, model: str, folder: Path, ranks: int = 1) -> list[str]:
 
 def finish(study: str, model: str, folder: Path) -> studies.ModelResults:
     """Run or resume to the end, without the report, which would take most of the time."""
-    with mock.patch("studies.commands.report_run", studies.load_results):
+    with mock.patch("studies.runner.commands.report_run", studies.load_results):
         results = studies.run(
             study, overrides=SPECIMENS[study], models=model, out=folder, resume=True, progress=False
         )

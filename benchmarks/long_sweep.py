@@ -20,8 +20,8 @@ import psutil
 
 import studies
 from solvers.runtime import MPI
-from studies.running import sweep_run
-from studies.sweep_results import load_sweep
+from studies.runner.running import sweep_run
+from studies.runner.sweep_results import load_sweep
 
 #: The smallest specimen of each study, and a key with a range that makes each case another.
 SWEEPS: dict[str, tuple[dict[str, Any], str, tuple[float, float]]] = {
@@ -86,7 +86,7 @@ def held_after_each(
 
     with (
         mock.patch.object(sweep_run, "solve_case", solve_and_measure),
-        mock.patch("studies.commands.report_sweep", load_sweep),
+        mock.patch("studies.runner.commands.report_sweep", load_sweep),
     ):
         results = studies.sweep(
             {"study": study, "output": {"every": 1000}, **tables},

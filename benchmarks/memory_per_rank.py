@@ -23,8 +23,8 @@ import psutil
 import studies
 from solvers.interrupts import stop_requested
 from solvers.runtime import MPI
-from studies import catalogue
-from studies.running.progress import Progress
+from studies.runner import catalogue
+from studies.runner.running.progress import Progress
 
 STEPS = 3
 _WARM_UP = 0.125

@@ -15,7 +15,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from studies import catalogue, load_case
+from studies import load_case
+from studies.runner import catalogue
 
 SPECIMENS = {
     "pileup": ["pileup"],

@@ -18,9 +18,9 @@ from bending_random import random_beam
 
 import studies
 from solvers.runtime import MPI
-from studies import catalogue
 from studies.pileup.case import PileupCase
-from studies.schema import Case
+from studies.runner import catalogue
+from studies.runner.schema import Case
 
 WRONG, RIGHT = 0.10, 0.03
 

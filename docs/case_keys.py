@@ -6,10 +6,10 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from studies import catalogue
-from studies.inputs.keys import Key, all_keys, members, value_of
-from studies.inputs.spelling import inline
-from studies.schema import Case
+from studies.runner import catalogue
+from studies.runner.inputs.keys import Key, all_keys, members, value_of
+from studies.runner.inputs.spelling import inline
+from studies.runner.schema import Case
 
 PAGE = Path(__file__).with_name("cases.md")
 

@@ -7,12 +7,12 @@ import matplotlib
 from matplotlib.axes import Axes
 
 import studies
-from studies import plotting, symbols
 from studies.bending.outline import draw_beam
 from studies.bending.specimen import build_beam
 from studies.core.outline import draw_slab
+from studies.drawing import plotting, symbols
+from studies.drawing.symbols import Point
 from studies.pileup.outline import draw_bicrystal, half_box
-from studies.symbols import Point
 
 _LINE = {"color": "0.3", "linewidth": 0.7, "shrinkA": 0, "shrinkB": 0}
 

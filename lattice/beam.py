@@ -11,7 +11,7 @@ import numpy as np
 
 from lattice.shapes import Box, Disc, Notch, paint
 from solvers.arrays import Floats, Ints, Mask, distinct
-from solvers.grid import Grid
+from specimen.grid import Grid
 
 DIRECTIONS = np.array([(1, 0), (0, 1), (1, 1), (1, -1)])
 

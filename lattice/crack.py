@@ -10,7 +10,7 @@ from lattice.history import History
 from lattice.law import BondLaw
 from lattice.shapes import Notch
 from solvers.arrays import Floats, Ints, Mask
-from solvers.grid import Grid
+from specimen.grid import Grid
 
 #: A bond with this much damage counts as part of an open crack.
 BROKEN = 0.95

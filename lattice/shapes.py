@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Ints, Mask, distinct
-from solvers.grid import Grid
+from specimen.grid import Grid
 
 
 class Box(NamedTuple):

@@ -5,7 +5,7 @@ import numpy as np
 from atomistic.defects import Cores
 from qc.tree import Tree
 from solvers.arrays import Floats, Ints, distinct
-from solvers.grid import Grid
+from specimen.grid import Grid
 
 #: A core needs this many resolved spacings ahead of it, and gets so many to each side.
 LOOK_AHEAD, HALF_WIDTH = 10, 3.5

@@ -26,7 +26,7 @@ from lattice.beam import DIRECTIONS
 from qc.interpolation import Space
 from qc.mesh import Mesh, expand
 from solvers.arrays import Floats, Ints, Mask
-from solvers.grid import Grid
+from specimen.grid import Grid
 
 
 class _Runs(NamedTuple):

@@ -26,10 +26,10 @@ from qc.mesh import Mesh
 from qc.summation import Sampling
 from qc.tree import Tree
 from solvers.arrays import Floats, Ints
-from solvers.grid import Grid
 from solvers.inverse import Operator, factorised
 from solvers.minimise import Minimiser
 from solvers.runtime import Mat, Vec
+from specimen.grid import Grid
 
 type Centres = frozenset[tuple[int, int]]
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 from solvers.arrays import Floats, Ints, distinct
-from solvers.grid import Grid
+from specimen.grid import Grid
 
 #: A triangle of more rows than this is not taken apart row by row where that can be avoided.
 TALL = 64

@@ -12,7 +12,7 @@ from scipy.spatial import Delaunay
 from qc.mesh import Mesh
 from qc.tree import Tree
 from solvers.arrays import Ints, Mask
-from solvers.grid import Grid
+from specimen.grid import Grid
 
 
 def mirrored(grid: Grid, sites: Ints) -> Ints:

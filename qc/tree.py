@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from solvers.arrays import Ints
-from solvers.grid import Grid
+from specimen.grid import Grid
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from atomistic.defects import Cores
 from atomistic.discretisation import Discretisation, EveryAtom
 from atomistic.energy import Field
 from atomistic.glide import Leaps, Runs
+from atomistic.multigrid import multigrid
 from atomistic.statics import Statics
 from qc.core_space import CoreSpace, tiles
 from qc.tree import Tree
@@ -25,7 +26,6 @@ from solvers.arrays import Floats, State
 from solvers.errors import SolveError
 from solvers.inverse import Operator, inverse_of
 from solvers.minimise import Limits
-from solvers.multigrid import multigrid
 from solvers.runtime import Comm, Mat, PETSc, Vec
 
 #: The least and the most iterations on all unknowns between two looks at the cores, at first.

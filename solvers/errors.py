@@ -1,4 +1,8 @@
-"""The two ways in which a solve ends without an answer. Both are raised on every rank."""
+"""The ways in which a solve ends without an answer. Each is raised on every rank."""
+
+
+class InputError(ValueError):
+    """A problem, an option or a folder cannot be used. Nothing has been computed or changed."""
 
 
 class SolveError(RuntimeError):

@@ -7,14 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from studies.commands import calibrate, run, sweep
-    from studies.errors import InputError, OutputError
-    from studies.inputs.loading import load_case
-    from studies.reporting.report import report
-    from studies.reporting.verdict import Verdict
-    from studies.results import Calibration, ModelResults, Results, load_results
-    from studies.study import Deviation, Finding
-    from studies.sweep_results import SweepResults
+    from solvers.errors import InputError
+    from solvers.findings import Finding
+    from studies.runner.commands import calibrate, run, sweep
+    from studies.runner.errors import OutputError
+    from studies.runner.inputs.loading import load_case
+    from studies.runner.reporting.report import report
+    from studies.runner.reporting.verdict import Verdict
+    from studies.runner.results import Calibration, ModelResults, Results, load_results
+    from studies.runner.study import Deviation
+    from studies.runner.sweep_results import SweepResults
 
 __all__ = [
     "Calibration",
@@ -36,28 +38,28 @@ __all__ = [
 
 # Imported on first use: `doctor` must start where MPI or NumPy cannot.
 _HOMES = {
-    "Calibration": "results",
-    "Deviation": "study",
-    "Finding": "study",
-    "InputError": "errors",
-    "ModelResults": "results",
-    "OutputError": "errors",
-    "Results": "results",
-    "SweepResults": "sweep_results",
-    "Verdict": "reporting.verdict",
-    "calibrate": "commands",
-    "load_case": "inputs.loading",
-    "load_results": "results",
-    "report": "reporting.report",
-    "run": "commands",
-    "sweep": "commands",
+    "Calibration": "studies.runner.results",
+    "Deviation": "studies.runner.study",
+    "Finding": "solvers.findings",
+    "InputError": "solvers.errors",
+    "ModelResults": "studies.runner.results",
+    "OutputError": "studies.runner.errors",
+    "Results": "studies.runner.results",
+    "SweepResults": "studies.runner.sweep_results",
+    "Verdict": "studies.runner.reporting.verdict",
+    "calibrate": "studies.runner.commands",
+    "load_case": "studies.runner.inputs.loading",
+    "load_results": "studies.runner.results",
+    "report": "studies.runner.reporting.report",
+    "run": "studies.runner.commands",
+    "sweep": "studies.runner.commands",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

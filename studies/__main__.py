@@ -1,5 +1,5 @@
 """`python -m studies` is the `scalebridge` command."""
 
-from studies.cli import main
+from studies.runner.cli import main
 
 main()

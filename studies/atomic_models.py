@@ -8,8 +8,9 @@ from atomistic.statics import Statics
 from qc.crystal import QuasiCrystal
 from solvers import parallel
 from solvers.arrays import Floats, Ints, State
+from solvers.fields import Fields
+from solvers.findings import Finding
 from studies.qc_check import MeshCheck
-from studies.study import Fields, Finding
 
 
 class AtomicBase:

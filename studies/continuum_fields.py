@@ -5,7 +5,7 @@ import numpy as np
 from continuum.solid import Solid
 from solvers.arrays import Floats, State
 from solvers.errors import SolveError
-from studies.study import Fields
+from solvers.fields import Fields
 
 
 def solid_fields(solid: Solid, displacement: Floats, **cell_data: np.ndarray) -> Fields:

@@ -7,9 +7,9 @@ from qc.adaptive import AdaptiveQuasiCrystal
 from qc.bands import blocked
 from qc.crystal import QuasiCrystal
 from solvers.arrays import State
+from solvers.findings import Finding
 from solvers.runtime import MPI
-from studies.self_check import FirstExcess
-from studies.study import Finding
+from solvers.self_check import FirstExcess
 
 #: An error in strain of the size of the loads at which dislocations cross or turn back.
 LARGE_INDICATOR = 0.015

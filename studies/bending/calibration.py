@@ -9,8 +9,8 @@ import numpy as np
 from calibration import BracedCell, Checkerboard
 from calibration.unit_cell import TractionSeparation
 from studies.bending.case import BendingCase
-from studies.plotting import colour, dashes, new_figure, save
-from studies.study import Figure
+from studies.drawing.plotting import colour, dashes, new_figure, save
+from studies.runner.study import Figure
 
 
 def calibrate(case: BendingCase) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from lattice import BondLaw, ExponentialSoftening
 from studies.bending.clearance import conflicts
 from studies.bending.user_law import load_law
-from studies.schema import NAMES_A_FILE, Case, Section
+from studies.runner.schema import NAMES_A_FILE, Case, Section
 
 
 class Notch(Section):

@@ -18,13 +18,14 @@ from continuum.interface import Interface
 from continuum.solid import Solid
 from solvers.arrays import Floats, State
 from solvers.errors import SolveError
+from solvers.fields import Fields
+from solvers.findings import Finding
 from solvers.runtime import Comm
+from solvers.self_check import FirstExcess
 from studies.bending.case import BendingCase
 from studies.bending.continuum_beam import ContinuumBeam
 from studies.bending.model import ONSET, Response
 from studies.continuum_fields import check_mesh, solid_fields
-from studies.self_check import FirstExcess
-from studies.study import Fields, Finding
 
 #: The largest element on the crack, over E / |dT/dDelta| at the law's steepest. Larger ones
 #: soften faster than the bulk around them can hold, and snap open one by one.

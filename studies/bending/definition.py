@@ -8,7 +8,7 @@ from studies.bending.calibration import calibrate, plot_calibration
 from studies.bending.case import BendingCase
 from studies.bending.figures import plot
 from studies.bending.loop import Bending
-from studies.study import REFERENCE, REPEAT, Study
+from studies.runner.study import REFERENCE, REPEAT, Study
 
 MODELS = {
     "full": "every bond of the lattice",

@@ -8,9 +8,9 @@ import numpy as np
 
 from solvers.arrays import Floats
 from studies.bending.maps import plot_damage, plot_meshes
-from studies.plotting import colour, curve, literal, new_figure, save
-from studies.results import ModelResults, Results
-from studies.study import Figure
+from studies.drawing.plotting import colour, curve, literal, new_figure, save
+from studies.runner.results import ModelResults, Results
+from studies.runner.study import Figure
 
 #: Opening profiles are drawn at these shares of the force that all models reach, either way.
 _BEFORE, _AFTER = 0.98, 0.3

@@ -11,11 +11,11 @@ from lattice.patch import BondPatches
 from solvers.arrays import Floats, Ints, State
 from solvers.dissipation import DissipationControl
 from solvers.errors import SolveError
+from solvers.fields import Fields
 from solvers.parallel import assign, whole
 from solvers.runtime import Comm, Vec
 from studies.bending.case import BendingCase
 from studies.bending.model import Response
-from studies.study import Fields
 
 #: The first step dissipates this share of the energy stored when damage starts.
 FIRST_INCREMENT = 3e-5

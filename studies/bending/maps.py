@@ -14,10 +14,10 @@ from lattice.beam import Beam
 from solvers.arrays import Floats
 from studies.bending.outline import draw_beam, draw_parts
 from studies.bending.specimen import build_beam
-from studies.plotting import colour, new_figure, save
-from studies.results import ModelResults, Results
-from studies.study import Figure
-from studies.symbols import SYMBOL_SIZE
+from studies.drawing.plotting import colour, new_figure, save
+from studies.drawing.symbols import SYMBOL_SIZE
+from studies.runner.results import ModelResults, Results
+from studies.runner.study import Figure
 
 #: The width and height of a close-up, in l0.
 _CLOSE_UP = np.array([24.0, 12.0])

@@ -3,7 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from solvers.arrays import Floats, State
-from studies.study import Fields
+from solvers.fields import Fields
 
 #: How a finding names the load.
 ONSET = "a force of {:.4g} EA"

@@ -7,7 +7,7 @@ from matplotlib.collections import PatchCollection
 from matplotlib.patches import Circle, Rectangle
 
 from lattice.beam import Beam
-from studies import symbols
+from studies.drawing import symbols
 
 
 def draw_beam(axes: Axes, beam: Beam, *, padded: bool = True) -> None:

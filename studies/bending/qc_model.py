@@ -18,12 +18,13 @@ from qc.first_mesh import (
     stretching_pair,
 )
 from solvers.arrays import Floats, State, distinct
+from solvers.fields import Fields
+from solvers.findings import Finding
 from solvers.parallel import concatenate, share, whole
 from solvers.runtime import Comm, Vec
 from studies.bending.case import BendingCase
 from studies.bending.lattice_model import LatticeModel
 from studies.bending.model import work
-from studies.study import Fields, Finding
 
 #: A larger error of the stiffness is a finding.
 TOO_STIFF = 0.1

@@ -4,10 +4,10 @@ import numpy as np
 
 from lattice.beam import Beam
 from lattice.shapes import Box, Disc, Notch
-from solvers.grid import Grid
+from solvers.errors import InputError
+from specimen.grid import Grid
 from studies.bending.case import BendingCase, Circle
 from studies.bending.clearance import CLEARANCE, distance_to_box, guard_size, padding_boxes
-from studies.errors import InputError
 
 #: Random sites to try for one aggregate before all of them are searched.
 _TRIES = 256

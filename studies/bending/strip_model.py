@@ -4,13 +4,13 @@ import numpy as np
 
 from lattice.discretisation import FullLattice
 from solvers.arrays import State
+from solvers.findings import Finding
 from solvers.runtime import Comm
+from solvers.self_check import FirstExcess
 from studies.bending.case import BendingCase
 from studies.bending.lattice_model import LatticeModel
 from studies.bending.model import ONSET
 from studies.bending.specimen import build_beam
-from studies.self_check import FirstExcess
-from studies.study import Finding
 
 #: Bonds within this share of the height of the strip belong to the crack's own neighbourhood.
 NEAR_THE_CRACK = 0.25

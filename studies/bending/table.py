@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from solvers.arrays import Floats
-from studies import deviations
 from studies.bending.case import BendingCase
 from studies.bending.peak import PEAK_TOLERANCE, peak_force
-from studies.deviations import Bracket
-from studies.plotting import format_number, format_speedup, format_time
-from studies.results import ModelResults, Results
-from studies.study import REFERENCE, REPEAT, Comparison, Deviation, Quantity, Table
+from studies.drawing.plotting import format_number, format_speedup, format_time
+from studies.runner import deviations
+from studies.runner.deviations import Bracket
+from studies.runner.results import ModelResults, Results
+from studies.runner.study import REFERENCE, REPEAT, Comparison, Deviation, Quantity, Table
 
 _NUMBERS = ("stiffness", "peak_force", "dissipation")
 

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from lattice import BondLaw
 from lattice.law import flaw
-from studies.errors import InputError, describe
+from solvers.errors import InputError
+from studies.runner.errors import describe
 
 
 def load_law(name: str, limit_strain: float, softening_strain: float) -> BondLaw:

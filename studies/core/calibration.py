@@ -13,11 +13,11 @@ from atomistic import LammpsCalculator, Metal, PotentialWarning
 from atomistic.cubic import SLIP_PLANES
 from calibration import CubicCrystal
 from solvers import SolveError
+from solvers.errors import InputError
 from studies.core.calibration_figures import plot_gamma_surface, plot_potential
 from studies.core.case import CoreCase, Material
 from studies.core.specimen import elastic_separation
-from studies.errors import InputError
-from studies.study import Figure
+from studies.runner.study import Figure
 
 #: Intervals of the gamma surface along its two sides. The FCC stacking fault is a grid point.
 _INTERVALS = 24, 42

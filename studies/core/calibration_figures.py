@@ -15,8 +15,8 @@ from atomistic.eam import EmbeddedAtom
 from continuum import MisfitSurface
 from solvers import SolveError
 from solvers.arrays import Floats
-from studies.plotting import dashes, literal, new_figure, save
-from studies.study import Figure
+from studies.drawing.plotting import dashes, literal, new_figure, save
+from studies.runner.study import Figure
 
 _DIRECTIONS = {"fcc": (r"1\bar{1}0", r"11\bar{2}"), "bcc": ("001", r"1\bar{1}0")}
 #: The lattice constants at which the energy is drawn, over the chosen one.

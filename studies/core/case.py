@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from studies.errors import InputError
-from studies.schema import NAMES_A_FILE, Case, Section
+from solvers.errors import InputError
+from studies.runner.schema import NAMES_A_FILE, Case, Section
 
 _DEFAULT_POTENTIAL = "Cu_mishin1.eam.alloy"
 

@@ -12,7 +12,7 @@ from studies.core.figures import plot
 from studies.core.loop import Core
 from studies.core.model import CoreModel
 from studies.core.peierls import PeierlsCore
-from studies.study import Study
+from studies.runner.study import Study
 
 MODELS = {
     "full": "every atom",

@@ -11,10 +11,11 @@ from atomistic.defects import crossings
 from atomistic.fcc import FccSlab
 from solvers import SolveError
 from solvers.arrays import Floats, Ints, State
+from solvers.fields import Fields
 from solvers.runtime import MPI
+from solvers.self_check import FirstExcess
 from studies.core.model import CoreModel
-from studies.self_check import FirstExcess
-from studies.study import Fields, Step
+from studies.runner.study import Step
 
 #: The partials start this many times as far apart as elasticity expects them to end.
 STARTS = {"narrow": 0.5, "wide": 1.5}

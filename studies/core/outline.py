@@ -2,8 +2,8 @@
 
 from matplotlib.axes import Axes
 
-from studies import symbols
 from studies.core.case import CoreCase
+from studies.drawing import symbols
 
 
 def draw_slab(axes: Axes, case: CoreCase) -> None:

@@ -17,13 +17,14 @@ from continuum.glide import Glide, GlidePlanes
 from continuum.meshing import Layout, Refinement, Segment
 from continuum.solid import Solid
 from solvers.arrays import Floats, Ints, State
+from solvers.fields import Fields
+from solvers.findings import Finding
 from solvers.minimise import Limits
 from solvers.runtime import MPI, Comm
+from solvers.self_check import FirstExcess
 from studies.continuum_fields import check_mesh
 from studies.core.case import CoreCase
 from studies.core.loop import STARTS
-from studies.self_check import FirstExcess
-from studies.study import Fields, Finding
 
 #: The y, in A, that tells a field which face of the glide plane a node is on.
 _FACE = 1e-9

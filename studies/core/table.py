@@ -1,9 +1,9 @@
 """The core study's table, from stored results."""
 
-from studies import deviations
-from studies.plotting import format_number, format_speedup, format_time
-from studies.results import Results
-from studies.study import REFERENCE, Comparison, Table
+from studies.drawing.plotting import format_number, format_speedup, format_time
+from studies.runner import deviations
+from studies.runner.results import Results
+from studies.runner.study import REFERENCE, Comparison, Table
 
 #: Two separations that differ by less than this share of a Burgers vector are one state.
 SAME_STATE = 0.1

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from studies.drawing.plotting import new_figure, save
 from studies.pileup.case import PileupCase
-from studies.plotting import new_figure, save
-from studies.study import Figure
+from studies.runner.study import Figure
 
 
 def plot_calibration(

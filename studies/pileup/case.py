@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from studies.schema import NAMES_A_FILE, Case, Section
+from studies.runner.schema import NAMES_A_FILE, Case, Section
 
 #: How far into Phase B a dislocation must be to count as transmitted, in a0. One that is as far
 #: from the glide plane, in Phase A, has been reflected.

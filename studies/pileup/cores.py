@@ -8,10 +8,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from solvers.arrays import Floats
-from studies import symbols
-from studies.plotting import new_figure, save
-from studies.results import Results
-from studies.study import Figure
+from studies.drawing import symbols
+from studies.drawing.plotting import new_figure, save
+from studies.runner.results import Results
+from studies.runner.study import Figure
 
 #: The colour scale of LLD/a0.
 _SCALE = 0.0, 1.2

@@ -10,7 +10,7 @@ from studies.pileup.case import PileupCase
 from studies.pileup.figures import plot
 from studies.pileup.loop import Pileup
 from studies.pileup.model import PileupModel
-from studies.study import REFERENCE, REPEAT, Study
+from studies.runner.study import REFERENCE, REPEAT, Study
 
 MODELS = {
     "full": "every atom",

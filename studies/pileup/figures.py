@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from studies import symbols
-from studies.atomic_figures import plot_meshes
+from studies.drawing import symbols
+from studies.drawing.atoms import plot_meshes
+from studies.drawing.plotting import colour, curve, dashes, new_figure, points, save
 from studies.pileup.cores import plot_cores
 from studies.pileup.outline import draw_bicrystal
 from studies.pileup.table import event_stress, last_common_step, steps_before_event
-from studies.plotting import colour, curve, dashes, new_figure, points, save
-from studies.results import Results
-from studies.study import Figure
+from studies.runner.results import Results
+from studies.runner.study import Figure
 
 _SHEAR, _X = r"$\tau / \mu_A$", r"$x / a_0$"
 

@@ -11,10 +11,11 @@ from atomistic.defects import crossings, local_disregistry
 from atomistic.volterra import edge_dipole
 from solvers import SolveError
 from solvers.arrays import Floats, State
-from solvers.grid import Grid
+from solvers.fields import Fields
+from specimen.grid import Grid
 from studies.pileup.case import TRANSMISSION_DEPTH, PileupCase
 from studies.pileup.model import PileupModel
-from studies.study import Fields, Step
+from studies.runner.study import Step
 
 EVENTS = ("none", "transmission", "reflection")
 

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Protocol
 
 from solvers.arrays import Floats, State
-from studies.study import Fields, Finding
+from solvers.fields import Fields
+from solvers.findings import Finding
 
 
 class PileupModel(Protocol):

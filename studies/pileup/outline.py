@@ -4,7 +4,7 @@ import math
 
 from matplotlib.axes import Axes
 
-from studies import symbols
+from studies.drawing import symbols
 from studies.pileup.case import PileupCase
 
 

@@ -17,15 +17,16 @@ from continuum.meshing import Layout, Refinement, Segment
 from continuum.misfit import MisfitSurface, Valley
 from continuum.solid import Solid
 from solvers.arrays import Floats, State
+from solvers.fields import Fields
+from solvers.findings import Finding
 from solvers.minimise import Limits
 from solvers.runtime import MPI, Comm
+from solvers.self_check import FirstExcess
 from studies.continuum_fields import check_mesh, solid_fields
 from studies.pileup import inclined
 from studies.pileup.atoms import CORE_RADIUS
 from studies.pileup.case import TRANSMISSION_DEPTH, PileupCase
 from studies.pileup.shear import unit_shear
-from studies.self_check import FirstExcess
-from studies.study import Fields, Finding
 
 #: The most that a gap changes in one iteration, in a0.
 _MAX_STEP = 0.25

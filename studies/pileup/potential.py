@@ -10,10 +10,10 @@ import numpy as np
 from atomistic import LennardJones, Morse, Tabulated
 from atomistic.potentials import PairPotential
 from atomistic.well_fit import SeveralWellsError, fit_well
-from studies.errors import InputError
-from studies.inputs.pair_table import WhichEntryError, read_pair_table
-from studies.inputs.spelling import canonical_key, suggestion, written
+from solvers.errors import InputError
 from studies.pileup.case import Material, PileupCase
+from studies.runner.inputs.pair_table import WhichEntryError, read_pair_table
+from studies.runner.inputs.spelling import canonical_key, suggestion, written
 
 _FORMULAS = ("lennard-jones", "morse")
 #: A table is worth a warning if its curvature is more uncertain than this, or if it starts further

@@ -3,11 +3,11 @@
 import numpy as np
 
 from solvers.arrays import Floats
-from studies import deviations
+from studies.drawing.plotting import MISSING, format_number, format_speedup, format_time
 from studies.pileup.case import PileupCase
-from studies.plotting import MISSING, format_number, format_speedup, format_time
-from studies.results import ModelResults, Results
-from studies.study import REFERENCE, REPEAT, Comparison, Deviation, Quantity, Table
+from studies.runner import deviations
+from studies.runner.results import ModelResults, Results
+from studies.runner.study import REFERENCE, REPEAT, Comparison, Deviation, Quantity, Table
 
 #: What keeps a model from turning a dislocation back.
 _CANNOT_REFLECT = {

@@ -13,11 +13,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import studies
+from solvers.errors import InputError
 from solvers.runtime import MPI
 from studies.bending.definition import STUDY
 from studies.bending.lattices import build_lattice
 from studies.bending.specimen import build_beam
-from studies.errors import InputError
 
 ROOT = Path(__file__).parents[2]
 MANUAL = (ROOT / "docs/bending.md").read_text(encoding="utf-8")

@@ -8,8 +8,8 @@ import pytest
 import studies
 from atomistic.potential_files import SHIPPED
 from studies.core.calibration import metal
-from studies.inputs.commented import commented_toml
-from studies.inputs.files import digests
+from studies.runner.inputs.commented import commented_toml
+from studies.runner.inputs.files import digests
 
 LINES = """
 study = "core"

@@ -14,8 +14,8 @@ import typer.main
 from scipy.optimize import brentq
 
 import studies
-from studies import catalogue, cli
-from studies.inputs.overrides import parse_settings
+from studies.runner import catalogue, cli
+from studies.runner.inputs.overrides import parse_settings
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

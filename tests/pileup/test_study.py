@@ -6,11 +6,11 @@ from pileup.crystals import simulation, small_case
 from support import steps_of
 
 import studies
-from studies import commands
 from studies.pileup import loop
 from studies.pileup.case import PileupCase
 from studies.pileup.potential import pair_potential
 from studies.pileup.table import COMPARISON, position_error
+from studies.runner import commands
 
 QUICK = {"loading": {"shear": 0.06, "steps": 12}}
 

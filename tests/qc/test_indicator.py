@@ -7,7 +7,7 @@ from qc.indicator import ZienkiewiczZhu
 from qc.interpolation import Space
 from qc.mesh import Mesh
 from qc.tree import Tree
-from solvers.grid import Grid
+from specimen.grid import Grid
 
 GRID = Grid(65, 65, origin=(-32.0, -32.0))
 

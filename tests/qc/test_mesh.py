@@ -13,7 +13,7 @@ from qc.interpolation import Space
 from qc.mesh import Mesh
 from qc.summation import summation_rule
 from qc.tree import Tree
-from solvers.grid import Grid
+from specimen.grid import Grid
 
 LATTICES = [((1.0, 1.0), 1, 0), ((1.0, 0.75**0.5), 2, 1), ((1.0, 0.94), 3, 1)]
 ORDERS = st.sampled_from([1, 2])

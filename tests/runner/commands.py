@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from typer.testing import CliRunner
 
-from studies import cli
+from studies.runner import cli
 
 TIMEOUT = 240
 _TESTS = Path(__file__).parents[1]

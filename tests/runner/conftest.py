@@ -5,8 +5,8 @@ from runner import toy
 from runner.toy_command import ENTRY
 
 import studies
-from studies import catalogue
-from studies.running import budget
+from studies.runner import catalogue
+from studies.runner.running import budget
 
 
 @pytest.fixture(autouse=True)

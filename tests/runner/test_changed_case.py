@@ -9,9 +9,9 @@ import pytest
 from runner.commands import contents, invoke
 
 import studies
-from studies import commands
-from studies.inputs import changes
-from studies.storage import layout
+from studies.runner import commands
+from studies.runner.inputs import changes
+from studies.runner.storage import layout
 
 OLD_RUNS = Path(__file__).parents[1] / "end_to_end" / "format_1_runs"
 

@@ -10,8 +10,8 @@ from runner.commands import invoke
 
 import studies
 from solvers import runtime
-from studies import catalogue, launcher
-from studies.running import memory
+from studies.runner import catalogue, launcher
+from studies.runner.running import memory
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from matplotlib.collections import LineCollection
 
-from studies import catalogue, plotting
+from studies.drawing import plotting
+from studies.runner import catalogue
 
 STUDIES = ("pileup", "bending", "core")
 SVG = "{http://www.w3.org/2000/svg}"

@@ -12,8 +12,8 @@ from runner import toy
 from runner.commands import assert_same_results, contents, invoke
 
 import studies
-from studies.running import memory
-from studies.storage import claims
+from studies.runner.running import memory
+from studies.runner.storage import claims
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from runner.commands import invoke
 
-from studies import InputError, catalogue, load_case
+from studies import InputError, load_case
+from studies.runner import catalogue
 
 CLEAN = """\
 # Résumé of the specimen

@@ -7,11 +7,12 @@ from pathlib import Path
 from hypothesis import given
 from hypothesis import strategies as st
 
-from studies import InputError, catalogue, load_case
-from studies.inputs.changes import compare
-from studies.inputs.commented import commented_toml
-from studies.inputs.keys import all_keys, value_of
-from studies.inputs.overrides import parse_settings
+from studies import InputError, load_case
+from studies.runner import catalogue
+from studies.runner.inputs.changes import compare
+from studies.runner.inputs.commented import commented_toml
+from studies.runner.inputs.keys import all_keys, value_of
+from studies.runner.inputs.overrides import parse_settings
 
 keys = st.sampled_from(
     [

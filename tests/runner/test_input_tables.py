@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from studies import InputError
-from studies.inputs.columns import read_columns
-from studies.inputs.numerals import read_number
-from studies.inputs.pair_table import read_pair_table
+from studies.runner.inputs.columns import read_columns
+from studies.runner.inputs.numerals import read_number
+from studies.runner.inputs.pair_table import read_pair_table
 
 R = np.linspace(2.5, 10, 31)
 

@@ -17,11 +17,11 @@ from runner import toy
 from runner.commands import contents, invoke
 
 import studies
-from studies.reporting import report
-from studies.running import budget
-from studies.storage import layout
-from studies.storage.recognition import open_ledger
-from studies.study import Figure
+from studies.runner.reporting import report
+from studies.runner.running import budget
+from studies.runner.storage import layout
+from studies.runner.storage.recognition import open_ledger
+from studies.runner.study import Figure
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* is kept, since scalebridge did not write it")
 

@@ -5,7 +5,7 @@ import re
 import pytest
 from IPython import display
 
-from studies.running.progress import Progress
+from studies.runner.running.progress import Progress
 
 
 class Clock:

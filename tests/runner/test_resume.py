@@ -10,8 +10,8 @@ import pytest
 from runner.commands import assert_same_results, contents, invoke, launch
 
 import studies
-from studies import commands
-from studies.running import budget
+from studies.runner import commands
+from studies.runner.running import budget
 
 
 @pytest.fixture

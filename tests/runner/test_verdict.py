@@ -16,10 +16,10 @@ from runner.commands import contents, invoke
 
 import studies
 from solvers.runtime import MPI
-from studies import deviations, schema
-from studies.reporting.verdict import judge
-from studies.self_check import FirstExcess
-from studies.study import Comparison, Deviation
+from solvers.self_check import FirstExcess
+from studies.runner import deviations, schema
+from studies.runner.reporting.verdict import judge
+from studies.runner.study import Comparison, Deviation
 
 WARNED = {"warnings": [{"what": "a", "where": "b", "onset": "c", "instead": "full"}]}
 KNOT = "--set 'chain.knots=[{at=0}]'"

@@ -17,13 +17,16 @@ import numpy as np
 from pydantic import Field
 
 from solvers.errors import SolveError
+from solvers.fields import Fields
+from solvers.findings import Finding
 from solvers.interrupts import poll
 from solvers.parallel import concatenate, share
 from solvers.runtime import PETSc
-from studies import deviations, plotting
-from studies.running import budget, ranks
-from studies.schema import NAMES_A_FILE, Case, Section
-from studies.study import Comparison, Fields, Finding, Step, Study, Table
+from studies.drawing import plotting
+from studies.runner import deviations
+from studies.runner.running import budget, ranks
+from studies.runner.schema import NAMES_A_FILE, Case, Section
+from studies.runner.study import Comparison, Step, Study, Table
 
 CASE = {"study": "toy"}
 

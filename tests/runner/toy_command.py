@@ -1,6 +1,6 @@
 """The `scalebridge` command with the toy study added, and as lazy in its imports."""
 
-from studies import catalogue, cli
+from studies.runner import catalogue, cli
 
 ENTRY = catalogue.Entry("runner.toy:ToyCase", "runner.toy:STUDY")
 

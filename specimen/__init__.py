@@ -1,0 +1,1 @@
+"""A specimen, its supports and its loads, described once for every model."""

@@ -1,0 +1,1 @@
+"""What every study shares: input, storage, running, reports and the commands."""

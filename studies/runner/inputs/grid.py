@@ -1,0 +1,90 @@
+"""The cases of a sweep: every combination of the varied values."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from typing import Any, Self
+from urllib.parse import quote
+
+from solvers.errors import InputError
+from studies.runner.inputs.keys import value_of
+from studies.runner.inputs.loading import CaseSource, load_case, read_tables
+from studies.runner.inputs.spelling import canonical_key, written
+from studies.runner.schema import Case
+
+_MOST_CASES = 100_000
+#: File systems allow 255 bytes.
+_LONGEST_NAME = 160
+
+
+@dataclass(frozen=True)
+class Point:
+    """One case of a sweep."""
+
+    case: Case
+    #: The value of each varied key.
+    values: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        """Its folder: `material.contrast=1.2,loading.steps=35`."""
+        name = ",".join(f"{key}={quote(str(value), safe='')}" for key, value in self.values.items())
+        if len(name) <= _LONGEST_NAME:
+            return name
+        return f"{name[: _LONGEST_NAME - 13]}-{hashlib.sha256(name.encode()).hexdigest()[:12]}"
+
+
+@dataclass(frozen=True)
+class Grid:
+    points: list[Point]
+
+    @classmethod
+    def over(
+        cls,
+        case: CaseSource,
+        vary: Mapping[str, Iterable[Any]],
+        overrides: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """All cases are validated now, so that a mistake costs no hours."""
+        tables, axes = read_tables(case), _axes(vary)
+        points: dict[str, Point] = {}
+        for values in product(*axes.values()):
+            resolved = load_case(
+                tables, {**(overrides or {}), **dict(zip(axes, values, strict=True))}
+            )
+            point = Point(resolved, {key: value_of(resolved, key) for key in axes})
+            if points.setdefault(point.name, point) is not point:
+                raise InputError(f"--vary gives the case {point.name} twice: list each value once")
+        return cls(list(points.values()))
+
+    @property
+    def first(self) -> Case:
+        return self.points[0].case
+
+    @property
+    def axes(self) -> dict[str, list[Any]]:
+        """The values of each varied key."""
+        return {
+            key: list({str(p.values[key]): p.values[key] for p in self.points}.values())
+            for key in self.points[0].values
+        }
+
+
+def _axes(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    axes = {}
+    for spelling, values in vary.items():
+        key = ".".join(map(canonical_key, spelling.split(".")))
+        if key == "study":
+            raise InputError("--vary cannot change the study: a sweep compares cases of one")
+        if key in axes:
+            raise InputError(f"--vary {key} is given twice: list all its values in one")
+        axes[key] = [] if isinstance(values, str) or not isinstance(values, Iterable) else [*values]
+        if not axes[key] or any(isinstance(value, Mapping) for value in axes[key]):
+            raise InputError(f"--vary {key} needs a list of values, not {written(values)}")
+    if not axes:
+        raise InputError("a sweep needs at least one --vary table.key=a,b,c")
+    if (count := prod(map(len, axes.values()))) > _MOST_CASES:
+        raise InputError(f"--vary gives {count:,} cases, and a sweep takes {_MOST_CASES:,} at most")
+    return axes

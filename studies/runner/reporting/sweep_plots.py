@@ -1,0 +1,124 @@
+"""One figure for each result and each error of a sweep, with a panel for each varied key."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Canvas
+from matplotlib.ticker import PercentFormatter
+
+from studies.drawing import plotting
+from studies.runner.study import Figure
+from studies.runner.sweep_results import ERROR, HIGH, HOLDS, LOW, Row, SweepResults
+
+#: With several varied keys, these tell apart the lines of one model.
+_MARKERS = "osD^vPX*"
+_MOST_LABELS = 16
+#: How the figure of validity marks a model at one value: the marker, and how it is filled.
+_VALIDITY = {
+    "holds": ("o", "full"),
+    "holds in some cases": ("o", "left"),
+    "not known": ("o", "none"),
+    "misses": ("x", "full"),
+}
+
+
+def plot_sweep(sweep: SweepResults, folder: Path) -> Iterator[Figure]:
+    """Where each model holds, then its errors, then its results."""
+    if sweep.ranges:
+        yield _plot_validity(sweep, folder)
+    errors = [key + ERROR for key in sweep.compared]
+    bounds = [key + end for key in sweep.compared for end in (LOW, HIGH)]
+    others = (*sweep.vary, *errors, *bounds, "model", "status", "holds", "misses", "folder")
+    complete = [row for row in sweep.rows if row["status"] == "complete"]
+    for result in [*errors, *(column for column in sweep.rows[0] if column not in others)]:
+        rows = [row for row in complete if row[result] is not None]
+        if not rows:
+            continue
+        figure, panels = _panels(sweep, height=4)
+        for key, panel in panels.items():
+            _draw(panel, rows, key, result, [other for other in sweep.vary if other != key])
+            if result in errors:
+                _draw_bounds(panel, rows, key, result.removesuffix(ERROR), sweep.tolerance)
+        name = result.replace("_", " ")
+        figure.axes[0].set_ylabel(name)
+        caption = f"{name.capitalize()} against {' and '.join(sweep.vary)}, for complete models."
+        if result in errors:
+            caption += " Bars span what the load steps leave open."
+            caption += " The band is the tolerance." if sweep.tolerance else ""
+        yield plotting.save(figure, folder / f"{result}.png", caption)
+
+
+def _panels(sweep: SweepResults, height: float) -> tuple[Canvas, dict[str, Axes]]:
+    count = len(sweep.vary)
+    figure, axes = plotting.new_figure(
+        1, count, size=(3 + 4 * count, height), squeeze=False, sharey=True
+    )
+    panels = dict(zip(sweep.vary, axes[0], strict=True))
+    for key, panel in panels.items():
+        panel.set_xlabel(key)
+    return figure, panels
+
+
+def _draw(panel: Axes, rows: list[Row], key: str, result: str, held: list[str]) -> None:
+    """A line for each model and each combination of the `held` keys."""
+    lines = defaultdict(list)
+    for row in rows:
+        setting = "".join(f", {name.rpartition('.')[2]} = {row[name]}" for name in held)
+        lines[row["model"], setting].append((_literal(row[key]), _literal(row[result])))
+    settings = list(dict.fromkeys(setting for _, setting in lines))
+    for (model, setting), points in lines.items():
+        index = settings.index(setting)
+        look = plotting.points(model) | plotting.dashes(model)
+        if held:
+            look["marker"] = _MARKERS[index % len(_MARKERS)]
+        labelled = len(lines) <= _MOST_LABELS or not index
+        look["label"] = _literal(model + setting) if labelled else None
+        panel.plot(*zip(*sorted(points), strict=True), **look)
+    panel.legend(fontsize="small")
+
+
+def _draw_bounds(
+    panel: Axes, rows: list[Row], key: str, quantity: str, tolerance: float | None
+) -> None:
+    if bounded := [row for row in rows if row[quantity + HIGH] is not None]:
+        panel.vlines(
+            [_literal(row[key]) for row in bounded],
+            [row[quantity + LOW] for row in bounded],
+            [row[quantity + HIGH] for row in bounded],
+            colors=[plotting.colour(row["model"]) for row in bounded],
+            linewidth=1,
+        )
+    if tolerance:
+        panel.axhspan(-tolerance, tolerance, color="0.92", zorder=0)
+    panel.yaxis.set_major_formatter(PercentFormatter(xmax=1))
+
+
+def _plot_validity(sweep: SweepResults, folder: Path) -> Figure:
+    models = list(sweep.ranges)
+    figure, panels = _panels(sweep, height=1.5 + 0.4 * len(models))
+    for key, panel in panels.items():
+        for level, model in enumerate(models):
+            for value, outcomes in sweep.outcomes(model, key).items():
+                marker, fill = _VALIDITY[_validity(outcomes)]
+                colour = plotting.colour(model)
+                panel.plot([_literal(value)], [level], marker, fillstyle=fill, color=colour, ms=9)
+        panel.set_yticks(range(len(models)), models)
+        panel.set_ylim(len(models) - 0.5, -0.5)
+    for label, (marker, fill) in _VALIDITY.items():
+        figure.axes[0].plot([], [], marker, fillstyle=fill, color="0.3", markersize=7, label=label)
+    figure.legend(loc="outside upper center", ncols=len(_VALIDITY), handlelength=1)
+    caption = "Where each model is within the tolerance in every quantity that is weighed."
+    return plotting.save(figure, folder / "holds.png", caption)
+
+
+def _validity(outcomes: list[str | None]) -> str:
+    if HOLDS[True] in outcomes:
+        return "holds" if {*outcomes} == {HOLDS[True]} else "holds in some cases"
+    return "misses" if {*outcomes} == {HOLDS[False]} else "not known"
+
+
+def _literal(value: Any) -> Any:
+    return plotting.literal(str(value)) if isinstance(value, str | bool) else value
