@@ -7,7 +7,7 @@ import gmsh
 import numpy as np
 
 from solvers.arrays import Floats, Ints, Mask
-from solvers.runtime import reclaim_signals
+from specimen.gmsh_model import gmsh_model
 
 type Point = tuple[float, float]
 
@@ -78,13 +78,7 @@ class Layout:
 
 def triangulate(layout: Layout) -> tuple[Floats, Ints]:
     """Nodes, (n, 2), and triangles, (m, 6): three corners, then the middles of 01, 12 and 20."""
-    # An interruptible gmsh takes over Ctrl-C for good and kills the process on it.
-    ours = not gmsh.isInitialized()
-    if ours:
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-        reclaim_signals()
-    gmsh.model.add("scalebridge")
-    try:
+    with gmsh_model():
         for name, value in _OPTIONS.items():
             gmsh.option.setNumber(name, value)
         _draw(layout)
@@ -92,10 +86,6 @@ def triangulate(layout: Layout) -> tuple[Floats, Ints]:
         gmsh.model.mesh.generate(2)
         tags, coordinates, _ = gmsh.model.mesh.getNodes()
         _, corners = gmsh.model.mesh.getElementsByType(_QUADRATIC_TRIANGLE)
-    finally:
-        gmsh.model.remove()
-        if ours:
-            gmsh.finalize()
     used, triangles = np.unique(corners, return_inverse=True)
     rows = np.argsort(tags)
     points = coordinates.reshape(-1, 3)[rows[np.searchsorted(tags[rows], used)], :2]

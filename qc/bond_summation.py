@@ -24,8 +24,8 @@ from scipy import sparse
 
 from lattice.beam import DIRECTIONS
 from qc.interpolation import Space
-from qc.mesh import Mesh, expand
-from solvers.arrays import Floats, Ints, Mask
+from qc.mesh import Mesh
+from solvers.arrays import Floats, Ints, Mask, expand
 from specimen.grid import Grid
 
 

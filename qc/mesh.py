@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import Delaunay
 
-from solvers.arrays import Floats, Ints, distinct
+from solvers.arrays import Floats, Ints, distinct, expand
 from specimen.grid import Grid
 
 #: A triangle of more rows than this is not taken apart row by row where that can be avoided.
@@ -29,13 +29,6 @@ class Spans(NamedTuple):
         """Every site of every span, and its triangle."""
         span, column = expand(self.first, self.last)
         return grid.number(column, self.row[span]), self.triangle[span]
-
-
-def expand(first: Ints, last: Ints) -> tuple[Ints, Ints]:
-    """All whole numbers of the ranges first..last, after the range that each belongs to."""
-    counts = np.maximum(last - first + 1, 0)
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) + (first - (np.cumsum(counts) - counts))[owner]
 
 
 def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:

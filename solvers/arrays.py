@@ -15,3 +15,10 @@ def distinct(values: np.ndarray) -> np.ndarray:
     """`np.unique`, by sorting: several times faster on runs of whole numbers."""
     values = np.sort(values, axis=None)
     return values[np.append(True, values[1:] != values[:-1])[: len(values)]]
+
+
+def expand(first: Ints, last: Ints) -> tuple[Ints, Ints]:
+    """All whole numbers of the ranges first..last, after the range that each belongs to."""
+    counts = np.maximum(last - first + 1, 0)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) + (first - (np.cumsum(counts) - counts))[owner]

@@ -7,13 +7,13 @@ module in its `__init__.py`, ahead of those libraries.
 import contextlib
 import importlib
 import os
-import signal
-import threading
 from collections.abc import Iterator
 from typing import Any
 
 from mpi4py import MPI
 from threadpoolctl import threadpool_limits
+
+from solvers.signals import reclaim_signals
 
 
 def _threads(variable: str) -> int:
@@ -48,17 +48,6 @@ with contextlib.suppress(ModuleNotFoundError):
     importlib.import_module("dolfinx_solver")
 
 PETSc: Any = importlib.import_module("petsc4py.PETSc")
-
-
-def reclaim_signals() -> None:
-    """Give Python back the signals that PETSc and gmsh take over as they start.
-
-    Otherwise SIGTERM, a closed pipe, or a hang-up under `nohup` kills the process outright.
-    """
-    if threading.current_thread() is threading.main_thread():
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGPIPE):
-            if (handler := signal.getsignal(number)) is not None:
-                signal.signal(number, handler)
 
 
 reclaim_signals()
