@@ -80,14 +80,14 @@ def free_motion(points: Floats, held: Mask) -> str | None:
     """In words, a motion that a rigid body is left with when `held` (n, components) at `points`."""
     for axis in np.flatnonzero(~held.any(axis=0)):
         return f"slide along {AXES[axis]}"
-    site, axis = np.nonzero(held)
-    arms = points[site] - points[site].mean(axis=0)
+    sites, axes = np.nonzero(held)
+    arms = points[sites] - points[sites].mean(axis=0)
     arms /= abs(arms).max() or 1.0
     rotations = [
-        arms[:, a] * (axis == b) - arms[:, b] * (axis == a)
+        arms[:, a] * (axes == b) - arms[:, b] * (axes == a)
         for a, b in combinations(range(points.shape[1]), 2)
     ]
-    motions = np.column_stack([np.eye(held.shape[1])[axis], *rotations])
+    motions = np.column_stack([np.eye(held.shape[1])[axes], *rotations])
     if np.linalg.matrix_rank(motions, tol=1e-9) < motions.shape[1]:
         return "rotate"
     return None
