@@ -7,7 +7,7 @@ from math import sqrt
 import numpy as np
 from ase import Atoms
 
-from atomistic.crystal import Crystal
+from atomistic.crystal import GridCrystal
 from atomistic.defects import find_cores
 from atomistic.potentials import PairPotential
 from solvers.arrays import Floats, Ints
@@ -15,7 +15,7 @@ from specimen.grid import Grid
 
 
 @dataclass(frozen=True)
-class Bicrystal(Crystal):
+class Bicrystal(GridCrystal):
     """A hexagonal layer centred on the origin: Phase A on |x| < boundary a0, Phase B beyond.
 
     Atom (i, j) is at x = (i - columns/2 + 1/4 + (j mod 2)/2) a0, y = (j - rows/2 + 1/2) h0,

@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from atomistic.calculator import LammpsCalculator
-from atomistic.crystal import Crystal
+from atomistic.crystal import GridCrystal
 from solvers.arrays import Floats, Ints, Mask, distinct
 from specimen.grid import Grid
 
@@ -62,7 +62,7 @@ def in_block(grid: Grid, sites: Ints, weights: Floats) -> Mask:
     return together
 
 
-def block(crystal: Crystal, sites: Ints, halo: float) -> Cluster:
+def block(crystal: GridCrystal, sites: Ints, halo: float) -> Cluster:
     """The sites, with padding to `halo` beyond the cut-off."""
     grid, reach = crystal.grid, crystal.potential.cutoff + halo + crystal.slip(sites).max(initial=0)
     neighbours = grid.first_shell(sites)
@@ -85,7 +85,7 @@ def block(crystal: Crystal, sites: Ints, halo: float) -> Cluster:
     )
 
 
-def copies(crystal: Crystal, sites: Ints, weights: Floats, halo: float) -> Cluster:
+def copies(crystal: GridCrystal, sites: Ints, weights: Floats, halo: float) -> Cluster:
     """The neighbourhood of each site, to `halo` beyond the cut-off, laid out on a square."""
     grid, reach = crystal.grid, crystal.potential.cutoff + halo + crystal.slip(sites)[:, None]
     outer = reach.max(initial=0) + max(grid.spacing)
@@ -125,7 +125,9 @@ def copies(crystal: Crystal, sites: Ints, weights: Floats, halo: float) -> Clust
 class ClusterEnergy:
     """The weighted energy of a cluster above that of its reference positions."""
 
-    def __init__(self, crystal: Crystal, cluster: Cluster, calculator: LammpsCalculator) -> None:
+    def __init__(
+        self, crystal: GridCrystal, cluster: Cluster, calculator: LammpsCalculator
+    ) -> None:
         self.cluster, self._calculator = cluster, calculator
         members = cluster.members
         if len(members.sites):

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.spatial import KDTree
 
-from atomistic.crystal import Crystal
+from atomistic.crystal import GridCrystal
 from atomistic.defects import Cores
 from atomistic.discretisation import Discretisation, Displacement
 from solvers import parallel
@@ -25,7 +25,7 @@ class CoreAtoms:
     """The fully resolved atoms around some cores. Every rank knows them all. Collective."""
 
     def __init__(
-        self, crystal: Crystal, discretisation: Discretisation, cores: Cores, comm: Comm
+        self, crystal: GridCrystal, discretisation: Discretisation, cores: Cores, comm: Comm
     ) -> None:
         self.crystal, self.cores, self.comm = crystal, cores, comm
         grid, nodes, width = crystal.grid, discretisation.nodes, crystal.components
@@ -160,7 +160,7 @@ class CoreHessian:
         return sparse.bsr_array(entries, shape).tocsr()
 
 
-def _surroundings(crystal: Crystal, cores: Cores) -> tuple[Ints, Ints, Floats]:
+def _surroundings(crystal: GridCrystal, cores: Cores) -> tuple[Ints, Ints, Floats]:
     """The core of each site near one, the sites, and their spacings from that core's glide line.
 
     They are sorted along x, which keeps their Hessian banded.

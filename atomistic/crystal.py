@@ -12,19 +12,43 @@ from specimen.grid import Grid
 
 
 class Crystal(ABC):
+    """Numbered sites. Each is an atom, or in the plane a row of atoms that is periodic along z."""
+
+    #: The distance between nearest neighbours, in the potential's unit of length.
+    spacing: float
+    potential: Potential
+    #: Coordinates of a site.
+    dimension: int = 2
+    #: Displacement components of an atom.
+    components: ClassVar[int]
+
+    @property
+    @abstractmethod
+    def count(self) -> int:
+        """The number of sites."""
+
+    @abstractmethod
+    def positions(self, sites: Ints) -> Floats:
+        """Reference positions (n, dimension)."""
+
+    @abstractmethod
+    def atoms(self, sites: Ints) -> Atoms:
+        """These sites at their reference positions."""
+
+    def slip(self, sites: Ints) -> Floats:
+        """How far, in the plane, the given fields slide each site past some of its neighbours."""
+        return np.zeros(len(sites))
+
+
+class GridCrystal(Crystal):
     """A box of sites in the x-y plane, centred on the origin, whose y = 0 is a glide plane.
 
-    A site is an atom, or a row of atoms that is periodic along z. By default there is one phase.
+    By default there is one phase.
     """
 
     columns: int
     rows: int
-    #: The distance between nearest neighbours, in the potential's unit of length.
-    spacing: float
-    potential: Potential
 
-    #: Displacement components of an atom.
-    components: ClassVar[int]
     #: Whether the loading field strains each phase evenly.
     loaded_affinely: ClassVar[bool] = False
     #: Whether the energy is a sum over pairs in the plane, so that `bond_law` is defined.
@@ -45,18 +69,17 @@ class Crystal(ABC):
     def strain_measures(self) -> Floats:
         """L (m, components, 2): a site of the first phase stores sum of (L_m : grad u)^2 / 2."""
 
-    @abstractmethod
-    def atoms(self, sites: Ints) -> Atoms:
-        """These sites at their reference positions."""
+    @property
+    def count(self) -> int:
+        return self.columns * self.rows
+
+    def positions(self, sites: Ints) -> Floats:
+        return self.grid.positions(sites)
 
     @property
     def zones(self) -> list[int]:
         """The columns at which the phase changes, from 1 to 0 and back."""
         return []
-
-    def slip(self, sites: Ints) -> Floats:
-        """How far, in the plane, the loading field slides each site past some of its neighbours."""
-        return np.zeros(len(sites))
 
     @property
     def box(self) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from atomistic.crystal import Crystal
+from atomistic.crystal import GridCrystal
 from solvers.arrays import Floats, Ints, Mask
 from specimen.grid import Grid
 
@@ -39,7 +39,7 @@ class Cores(NamedTuple):
 class CoreFinder:
     """Finds the cores among the sorted `sites`, in the smallest triangles at those `searched`."""
 
-    def __init__(self, crystal: Crystal, sites: Ints, searched: Ints) -> None:
+    def __init__(self, crystal: GridCrystal, sites: Ints, searched: Ints) -> None:
         self._crystal, self._sites = crystal, sites
         smallest = crystal.grid.smallest_triangles(searched)
         self._triangles = np.searchsorted(sites, smallest[np.isin(smallest, sites).all(axis=1)])

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from scipy import sparse
 
-from atomistic.crystal import Crystal
+from atomistic.crystal import GridCrystal
 from solvers import parallel
 from solvers.arrays import Floats, Ints, Mask
 from solvers.runtime import Comm
@@ -100,7 +100,7 @@ class Discretisation(ABC):
 class EveryAtom(Discretisation):
     """The fully resolved model."""
 
-    def __init__(self, crystal: Crystal) -> None:
+    def __init__(self, crystal: GridCrystal) -> None:
         self._crystal, self.sampled = crystal, np.arange(crystal.columns * crystal.rows)
         self.weights = np.broadcast_to(1.0, self.sampled.shape)
         self.nodes = self.sampled[~crystal.prescribed(self.sampled)]

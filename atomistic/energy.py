@@ -8,7 +8,7 @@ from scipy import sparse
 
 from atomistic import clusters
 from atomistic.calculator import LammpsCalculator
-from atomistic.crystal import Crystal
+from atomistic.crystal import GridCrystal
 from atomistic.discretisation import Discretisation, for_components
 from solvers import parallel
 from solvers.arrays import Floats, Ints
@@ -32,7 +32,7 @@ class CrystalEnergy:
 
     def __init__(
         self,
-        crystal: Crystal,
+        crystal: GridCrystal,
         discretisation: Discretisation,
         loading: Field,
         comm: Comm,

@@ -9,7 +9,7 @@ import numpy as np
 from ase import Atoms
 from ase.data import atomic_numbers
 
-from atomistic.crystal import Crystal
+from atomistic.crystal import GridCrystal
 from atomistic.cubic import SLIP_PLANES, stiffness_tensor
 from atomistic.metals import Metal
 from atomistic.stroh import Stroh
@@ -91,7 +91,7 @@ class Dislocation:
         return split - self.stroh.displacement(x, y, self.burgers)
 
 
-class FccSlab(Crystal):
+class FccSlab(GridCrystal):
     """About `width` by `height` A of the crystal, one period thick, with an atom for each site."""
 
     components = 3

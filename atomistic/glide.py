@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from atomistic.crystal import Crystal
+from atomistic.crystal import GridCrystal
 from atomistic.defects import Cores
 from atomistic.discretisation import Displacement
 from atomistic.volterra import edge_dipole
@@ -34,7 +34,7 @@ POISSON_RATIO = 0.25
 class Leaps(NamedTuple):
     """Edge dislocations that move along x, each by a whole number of spacings."""
 
-    crystal: Crystal
+    crystal: GridCrystal
     cores: Cores
     spacings: Ints
     #: How many spacings each has to its next obstacle.
@@ -86,7 +86,7 @@ class Leaps(NamedTuple):
 class Runs:
     """Follows the cores through one relaxation: plans their leaps, and checks them."""
 
-    def __init__(self, crystal: Crystal, start: Cores) -> None:
+    def __init__(self, crystal: GridCrystal, start: Cores) -> None:
         self._crystal, self._start = crystal, start
         self._running = np.zeros(len(start.positions), dtype=bool)
         #: The x at which leaps have failed.
@@ -140,7 +140,7 @@ class Runs:
         return Leaps(crystal, leaping, (headings * lengths)[chosen], room[chosen])
 
 
-def _room(crystal: Crystal, cores: Cores, headings: Ints, too_far: Floats) -> Floats:
+def _room(crystal: GridCrystal, cores: Cores, headings: Ints, too_far: Floats) -> Floats:
     """The spacings from each core along its heading to a phase boundary, held atoms or a core.
 
     One that heads for a core of the other sign has none: that one will not wait for it.

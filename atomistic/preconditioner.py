@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from atomistic.cores import CoreAtoms, CoreHessian
-from atomistic.crystal import Crystal
+from atomistic.crystal import GridCrystal
 from atomistic.defects import Cores
 from atomistic.discretisation import Discretisation, Displacement
 from atomistic.stiffness import elastic_stiffness, tangent_stiffness
@@ -25,7 +25,7 @@ class Preconditioner:
 
     def __init__(
         self,
-        crystal: Crystal,
+        crystal: GridCrystal,
         discretisation: Discretisation,
         invert: Callable[[Mat], Operator],
         comm: Comm,

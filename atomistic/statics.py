@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from atomistic.cores import CoreAtoms
-from atomistic.crystal import Crystal
+from atomistic.crystal import GridCrystal
 from atomistic.defects import CORE_SIZE, CoreFinder, Cores, merge_cores
 from atomistic.discretisation import Discretisation
 from atomistic.energy import CrystalEnergy, Field
@@ -20,7 +20,7 @@ from solvers.runtime import Comm, Mat, PETSc, Vec
 SMOOTH_STEP = 0.05
 
 
-def atomic_limits(crystal: Crystal, tolerance: float, max_iterations: int) -> Limits:
+def atomic_limits(crystal: GridCrystal, tolerance: float, max_iterations: int) -> Limits:
     """Limits whose steps are short enough to stop in the first Peierls valley."""
     return Limits(tolerance, max_iterations, crystal.spacing / 4, crystal.spacing / 10)
 
@@ -35,7 +35,7 @@ class Statics:
 
     def __init__(
         self,
-        crystal: Crystal,
+        crystal: GridCrystal,
         discretisation: Discretisation,
         loading: Field,
         limits: Limits,

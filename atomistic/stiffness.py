@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from atomistic.crystal import Crystal
+from atomistic.crystal import GridCrystal
 from atomistic.discretisation import Discretisation, Displacement, Quadrature
 from solvers import parallel
 from solvers.arrays import Floats, Ints
@@ -16,7 +16,7 @@ NEAREST = 1.35
 SOFTEST = 0.2
 
 
-def elastic_stiffness(crystal: Crystal, points: Quadrature, comm: Comm) -> Mat:
+def elastic_stiffness(crystal: GridCrystal, points: Quadrature, comm: Comm) -> Mat:
     """The perfect crystal's K, over all ranks' points: v.K v = sum of w (L_m : grad u)^2."""
     contrast = crystal.relative_stiffness(crystal.grid.centres(points.simplices))
     scale = sparse.diags_array(np.sqrt(points.weights * contrast))
@@ -31,7 +31,7 @@ def elastic_stiffness(crystal: Crystal, points: Quadrature, comm: Comm) -> Mat:
 
 
 def tangent_stiffness(
-    crystal: Crystal,
+    crystal: GridCrystal,
     discretisation: Discretisation,
     displacement: Displacement,
     comm: Comm,
@@ -71,7 +71,9 @@ def tangent_stiffness(
     )
 
 
-def _new_bonds(crystal: Crystal, sites: Ints, displacement: Displacement) -> tuple[Ints, Floats]:
+def _new_bonds(
+    crystal: GridCrystal, sites: Ints, displacement: Displacement
+) -> tuple[Ints, Floats]:
     """The pairs (n, 2) among `sites` that slip has made nearest neighbours, and their vectors."""
     reference, reach = crystal.grid.positions(sites), NEAREST * crystal.spacing
     current = reference + displacement(sites)
@@ -83,7 +85,7 @@ def _new_bonds(crystal: Crystal, sites: Ints, displacement: Displacement) -> tup
 
 
 def _springs(
-    crystal: Crystal, change: sparse.csr_array, vectors: Floats, weights: Floats
+    crystal: GridCrystal, change: sparse.csr_array, vectors: Floats, weights: Floats
 ) -> sparse.csr_array:
     """A row sqrt(w k) n (x) `change` for each bond. k is scaled to give the true long waves."""
     lengths, perfect = np.linalg.norm(vectors, axis=1), crystal.bond_law(crystal.spacing, 2)
@@ -96,7 +98,7 @@ def _springs(
     return sparse.bsr_array((blocks[:, None], change.indices, change.indptr), shape).tocsr()
 
 
-def _gram(crystal: Crystal, rows: sparse.csr_array, comm: Comm) -> Mat:
+def _gram(crystal: GridCrystal, rows: sparse.csr_array, comm: Comm) -> Mat:
     """A^T A, for the matrix A of all ranks' `rows`."""
     mine = parallel.share(rows.shape[1] // crystal.components, comm)
     strain = parallel.stack_rows(rows, crystal.components * (mine.stop - mine.start), comm)

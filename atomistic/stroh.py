@@ -1,7 +1,8 @@
-"""Straight dislocations along z in an anisotropic medium, by Stroh's formalism."""
+"""Straight dislocations and cracks along z in an anisotropic medium, by Stroh's formalism."""
 
 import numpy as np
-from scipy.linalg import schur
+from numpy.polynomial import polynomial
+from scipy.linalg import schur, sqrtm
 
 from solvers.arrays import Floats
 
@@ -46,6 +47,13 @@ class Stroh:
             series.append(-a @ power / len(series))
         self._series = np.array(series)
 
+        term = sqrtm((np.eye(3) - 1j * roots) / 2) @ np.linalg.inv(modulus * b)
+        crack_series = []
+        for k in range(len(series)):
+            crack_series.append(a @ term)
+            term = (0.5 - k) / (k + 1) * ratio @ term
+        self._crack_series = np.array(crack_series)
+
     def displacement(self, x: Floats, y: Floats, burgers: Floats) -> Floats:
         """u = Im[A ln(x + P y) q] / pi, (n, 3). Across y = 0 it rises by b where x < 0.
 
@@ -59,3 +67,18 @@ class Stroh:
             total += coefficient[:, None]
             total *= turn
         return (np.outer(np.log(z), first) + total.T - sum(rest)).imag / np.pi
+
+    def crack(self, x: Floats, y: Floats, intensity: Floats) -> Floats:
+        """u = sqrt(2 / pi) Re[A sqrt(x + P y) B^-1] k, (n, 3), of a crack along -x.
+
+        Ahead of it the traction is k / sqrt(2 pi x), so `intensity` is (K_II, K_I, K_III). The
+        root is the binomial series of x + P y = z (1 - i P) (1 + M w) / 2.
+        """
+        z = x + 1j * y
+        turn = np.exp(-2j * np.angle(z))
+        total = polynomial.polyval(turn, self._crack_series @ intensity)
+        return np.sqrt(2 / np.pi) * (np.sqrt(z) * total).real.T
+
+    def release_rate(self, intensity: Floats) -> float:
+        """G = k.L^-1 k / 2, the energy that such a crack releases for each area that it gains."""
+        return float(intensity @ np.linalg.solve(self.energy_factor, intensity) / 2)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from atomistic.crystal import Crystal
+from atomistic.crystal import GridCrystal
 from atomistic.defects import Cores
 from atomistic.energy import Field
 from atomistic.glide import Leaps
@@ -36,7 +36,7 @@ class AdaptiveQuasiCrystal(QuasiCrystal):
 
     def __init__(
         self,
-        crystal: Crystal,
+        crystal: GridCrystal,
         tree: Tree,
         order: int,
         threshold: float,

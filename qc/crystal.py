@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from atomistic.crystal import Crystal
+from atomistic.crystal import GridCrystal
 from atomistic.discretisation import Discretisation
 from atomistic.energy import Field
 from atomistic.glide import Leaps
@@ -43,7 +43,13 @@ class QuasiCrystal(TwoLevelStatics):
     discretisation: Interpolated
 
     def __init__(
-        self, crystal: Crystal, tree: Tree, order: int, loading: Field, limits: Limits, comm: Comm
+        self,
+        crystal: GridCrystal,
+        tree: Tree,
+        order: int,
+        loading: Field,
+        limits: Limits,
+        comm: Comm,
     ) -> None:
         self.order = order
         self._affine_forces = AffineForces(crystal, loading) if crystal.loaded_affinely else None
@@ -92,7 +98,7 @@ class QuasiCrystal(TwoLevelStatics):
         way = band(self.tree.grid, leaps.cores.positions, leaps.steps, lengths, half_width=2)
         return bool((self.tree.cell_size(way) == 1).all())
 
-    def _mesh(self, crystal: Crystal, tree: Tree) -> Interpolated:
+    def _mesh(self, crystal: GridCrystal, tree: Tree) -> Interpolated:
         self.tree, self.mesh = tree, Mesh(crystal.grid, tree.repatoms())
         return Interpolated(crystal, Space(self.mesh, self.order))
 
@@ -108,7 +114,7 @@ class QuasiCrystal(TwoLevelStatics):
         self.set_load(self.load)
 
 
-def _indicator(crystal: Crystal, space: Space, everywhere: bool) -> ZienkiewiczZhu:
+def _indicator(crystal: GridCrystal, space: Space, everywhere: bool) -> ZienkiewiczZhu:
     """Over all simplices, or over the elements and the resolved simplices that touch them."""
     mesh = space.mesh
     at_element = np.zeros(len(mesh.nodes), dtype=bool)

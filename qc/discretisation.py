@@ -6,7 +6,7 @@ from math import log2
 import numpy as np
 from scipy import sparse
 
-from atomistic.crystal import Crystal
+from atomistic.crystal import GridCrystal
 from atomistic.discretisation import Discretisation, Quadrature
 from qc.interpolation import Space
 from qc.quadrature import gauss_points
@@ -17,7 +17,7 @@ from solvers.arrays import Ints, Mask
 from solvers.runtime import Comm
 
 
-def coarsest_tree(crystal: Crystal, size: float) -> Tree:
+def coarsest_tree(crystal: GridCrystal, size: float) -> Tree:
     """Cells out to the innermost prescribed atoms, with edges on the phase boundaries."""
     grid = crystal.grid
     columns, rows = np.arange(grid.columns), np.arange(grid.rows)
@@ -40,7 +40,9 @@ def coarsest_tree(crystal: Crystal, size: float) -> Tree:
 class Interpolated(Discretisation):
     """The functions of a space that the boundary does not hold. By default, its summation rule."""
 
-    def __init__(self, crystal: Crystal, space: Space, sampling: Sampling | None = None) -> None:
+    def __init__(
+        self, crystal: GridCrystal, space: Space, sampling: Sampling | None = None
+    ) -> None:
         self._crystal, self.space, mesh = crystal, space, space.mesh
         held = crystal.prescribed(mesh.nodes)
         held_edges = held[space.edges].all(axis=1)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from atomistic.calculator import LammpsCalculator
-from atomistic.crystal import Crystal
+from atomistic.crystal import GridCrystal
 from atomistic.energy import CrystalEnergy, Field
 from solvers import parallel
 from solvers.runtime import Vec
@@ -48,7 +48,7 @@ def ghost_forces(functional: CrystalEnergy, exact: "AffineForces") -> Callable[[
 class AffineForces:
     """g along the phase boundaries, from a patch of atoms. The loading is affine in each phase."""
 
-    def __init__(self, crystal: Crystal, loading: Field) -> None:
+    def __init__(self, crystal: GridCrystal, loading: Field) -> None:
         self._grid = grid = crystal.grid
         across, up = (ceil(crystal.potential.cutoff / step) + 1 for step in grid.spacing)
 

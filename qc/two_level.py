@@ -13,7 +13,7 @@ from itertools import count
 
 import numpy as np
 
-from atomistic.crystal import Crystal
+from atomistic.crystal import GridCrystal
 from atomistic.defects import Cores
 from atomistic.discretisation import Discretisation, EveryAtom
 from atomistic.energy import Field
@@ -67,7 +67,7 @@ class TwoLevelStatics(Statics):
 
     def __init__(
         self,
-        crystal: Crystal,
+        crystal: GridCrystal,
         discretisation: Discretisation,
         coarsest: Tree,
         loading: Field,
@@ -220,7 +220,7 @@ class FullCrystal(TwoLevelStatics):
     _factorised = False
 
     def __init__(
-        self, crystal: Crystal, coarsest: Tree, loading: Field, limits: Limits, comm: Comm
+        self, crystal: GridCrystal, coarsest: Tree, loading: Field, limits: Limits, comm: Comm
     ) -> None:
         super().__init__(crystal, EveryAtom(crystal), coarsest, loading, limits, comm)
 

@@ -1,0 +1,159 @@
+"""What the supports and loads of a problem do to any atoms of its crystal."""
+
+from dataclasses import replace
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from atomistic.cubic import GPA
+from atomistic.polycrystal import Polycrystal
+from atomistic.stroh import Stroh
+from solvers.arrays import Floats
+from solvers.errors import InputError
+from specimen.conditions import Conditions, conditions
+from specimen.loads import AXES, Displacement, Force, Indenter, KField, Strain, Support
+from specimen.shapes import Ball, Shape, Union, in_words
+
+#: A stress intensity of 1 MPa m^1/2 in eV/A^(5/2).
+MPA_ROOT_M = 100 / GPA
+#: An indenter may overlap an atom by this share of the spacing at the start, and still only touch.
+TOUCHING = 0.25
+
+
+def intensity(field: KField) -> Floats:
+    """(K_II, K_I, K_III) in eV/A^(5/2), for a load factor of 1."""
+    return MPA_ROOT_M * np.array([field.mode2, field.mode1, field.mode3])
+
+
+class Boundary:
+    """All is for a load factor of 1, at reference `points` (n, d). Bad loads are refused.
+
+    A force is for the period of a plane specimen, as the energies of its sites are.
+    """
+
+    def __init__(self, crystal: Polycrystal) -> None:
+        self._crystal, problem = crystal, crystal.problem
+        self.indenters = [load for load in problem.loads if isinstance(load, Indenter)]
+        self.cracks = [load for load in problem.loads if isinstance(load, KField)]
+        self._strains = [load for load in problem.loads if isinstance(load, Strain)]
+        #: What was found to be doubtful.
+        self.notes: list[str] = []
+        self._stroh = cache(lambda grain: Stroh(crystal.grains[grain].stiffness))
+        regions = [shape for _, _, shape in problem.regions()]
+        regions += [first & second for first, second in combinations(regions, 2)]
+        found = [crystal.some_within(shape) for shape in regions]
+        thinned = [sites[:: len(sites) // 16 + 1] for sites in found]
+        #: Sites of every region and of every overlap, by which conflicts and empty regions show.
+        self._witnesses = crystal.positions(np.concatenate([np.empty(0, np.int64), *thinned]))
+        self._holding = replace(
+            problem, loads=[load for load in problem.loads if not isinstance(load, Force)]
+        )
+        conditions(problem, self._witnesses, crystal.tolerance, 3, crack_field=self.crack_field)
+        #: The region of each force, and the share of each site in it.
+        self.forces: list[tuple[Shape, Floats]] = [
+            (shape, load.vector * crystal.length / crystal.count_within(shape))
+            for _, load, shape in problem.regions()
+            if isinstance(load, Force)
+        ]
+        self._check_rims()
+        self._check_indenters()
+
+    def conditions(self, points: Floats) -> Conditions:
+        """Of any sites. A force is that on each one alone."""
+        tolerance, count = self._crystal.tolerance, len(points)
+        together = np.concatenate([points, self._witnesses])
+        held, moved, _ = conditions(
+            self._holding, together, tolerance, 3, crack_field=self.crack_field
+        )
+        force = np.zeros((count, 3))
+        for shape, share in self.forces:
+            force[shape.contains(points, tolerance)] += share
+        return Conditions(held[:count], moved[:count], force)
+
+    def far_field(self, points: Floats) -> Floats:
+        """The smooth displacement (n, 3) of the strains and K-fields; of several, their mean."""
+        fields = [strain.displacement(points) for strain in self._strains]
+        fields += [self.crack_field(crack, points) for crack in self.cracks]
+        return np.mean(fields, axis=0) if fields else np.zeros((len(points), 3))
+
+    def loading(self, points: Floats) -> Floats:
+        """The far field, with what is prescribed in its place where a component is held."""
+        held, prescribed, _ = self.conditions(points)
+        return np.where(held, prescribed, self.far_field(points))
+
+    def crack_field(self, crack: KField, points: Floats) -> Floats:
+        """In the medium of the grain at its tip. Atoms on the crack belong to its upper face."""
+        x, y = (points[:, :2] - crack.tip[:2]).T
+        y = np.where(abs(y) < self._crystal.tolerance, 0.0, y)
+        return self.medium(crack).crack(x, y, intensity(crack))
+
+    def medium(self, crack: KField) -> Stroh:
+        """That of the grain at the crack's tip."""
+        tip = self._crystal.problem.specimen.bounds.mean(axis=0)
+        tip[:2] = crack.tip[:2]
+        return self._stroh(int(self._crystal.grain_at(tip[None])[0]))
+
+    def _check_indenters(self) -> None:
+        crystal, path = self._crystal, self._crystal.problem.path
+        start = 0.0 if path is None else path.points[0]
+        for indenter in self.indenters:
+            centre = indenter.position(0.0)
+            radius = max(indenter.radius - TOUCHING * crystal.spacing, 0)
+            # A path that starts beyond 0 pushes it in from there, and one that starts before, from
+            # further out.
+            if len(crystal.some_within(Ball(centre, radius))) and len(
+                inside := crystal.some_within(Ball(indenter.position(start), radius))
+            ):
+                raise InputError(
+                    f"the indenter starts inside the crystal: its centre {in_words(centre)} is "
+                    f"closer than its radius, {indenter.radius:g}, to the atom at "
+                    f"{in_words(crystal.positions(inside)[0])}"
+                )
+
+    def _check_rims(self) -> None:
+        """Free atoms beside a thin rim would feel the surface that it stands in for."""
+        cutoff = self._crystal.potential.cutoff
+        rims = {
+            name: shape
+            for name, item, shape in self._crystal.problem.regions()
+            if isinstance(item, Strain | KField)
+            or (isinstance(item, Support) and {*item.fix} == {*AXES})
+            or (isinstance(item, Displacement) and not np.isnan(item.vector).any())
+        }
+        for name, shape in rims.items():
+            thickness = self._thickness(shape, Union(list(rims.values())), 2 * cutoff)
+            if thickness < cutoff:
+                raise InputError(
+                    f"the rim that {name} holds is {thickness:.1f} Å thick, less than the "
+                    f"{cutoff:.2f} Å that the potential reaches. Make it {2 * cutoff:.1f} Å or more"
+                )
+            if thickness < 2 * cutoff:
+                self.notes.append(
+                    f"The rim that {name} holds is {thickness:.1f} Å thick, less than twice the "
+                    f"potential's reach of {cutoff:.2f} Å, so free atoms feel its outer surface."
+                )
+
+    def _thickness(self, region: Shape, held: Shape, most: float) -> float:
+        """How far inwards from the surface in `region` all is held, or inf if beyond `most`.
+
+        This is the lowest decile over the surface, since a rim may taper where it ends.
+        """
+        body, tolerance = self._crystal.problem.specimen.shape, 100 * self._crystal.tolerance
+        d = body.dimension
+        points = np.random.default_rng(0).uniform(*body.bounds, (4000, d))
+        for _ in range(4):
+            steps = tolerance * np.eye(d)
+            slopes = np.transpose(
+                [body.distance(points + s) - body.distance(points - s) for s in steps]
+            )
+            normals = slopes / np.linalg.norm(slopes, axis=1, keepdims=True).clip(1e-300)
+            points = points - (body.distance(points)[:, None] + tolerance / 10) * normals
+        on_rim = (abs(body.distance(points)) < tolerance) & region.contains(points, tolerance)
+        if not on_rim.any():
+            return np.inf
+        depths = np.linspace(0, most, 101)
+        rays = (points[on_rim, None] - depths[:, None] * normals[on_rim, None]).reshape(-1, d)
+        free = (body.contains(rays) & ~held.contains(rays, tolerance)).reshape(-1, len(depths))
+        first = np.where(free.any(axis=1), depths[free.argmax(axis=1)], np.inf)
+        return float(np.quantile(first, 0.1, method="lower"))
