@@ -17,8 +17,9 @@ from functools import cached_property
 import numpy as np
 
 from calibration.faulted_cell import faulted_strength
-from calibration.unit_cell import BracedCell, TractionSeparation, softening_strains
+from calibration.unit_cell import BracedCell, TractionSeparation
 from lattice import BondLaw
+from lattice.cell import softening_strains
 from solvers.arrays import Floats
 
 #: Brittle bonds would make the lattice soften for a while, and damage would spread in bands at a

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from lattice import BondLaw
-from lattice.beam import DIRECTIONS
+from lattice.connectivity import DIRECTIONS
 from solvers.arrays import Floats
 from solvers.errors import SolveError
 

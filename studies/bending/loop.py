@@ -9,9 +9,9 @@ from solvers.arrays import Floats, State
 from solvers.errors import SolveError
 from solvers.fields import Fields
 from solvers.findings import Finding
+from solvers.path.peak import PEAK_TOLERANCE, peak_force
 from studies.bending.case import BendingCase
 from studies.bending.model import ONSET, BendingModel, Response, work
-from studies.bending.peak import PEAK_TOLERANCE, peak_force
 from studies.runner.study import Step
 
 #: A rejected increment is divided by this, at most `MAX_ATTEMPTS` times.

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from solvers.arrays import Floats
+from solvers.path.peak import PEAK_TOLERANCE, peak_force
 from studies.bending.case import BendingCase
-from studies.bending.peak import PEAK_TOLERANCE, peak_force
 from studies.drawing.plotting import format_number, format_speedup, format_time
 from studies.runner import deviations
 from studies.runner.deviations import Bracket

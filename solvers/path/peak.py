@@ -1,4 +1,4 @@
-"""When the largest force of a beam is a peak, and how well it is known."""
+"""When the largest force on a path is a peak, and how well it is known."""
 
 #: The share of the peak force that a step over the peak may miss.
 PEAK_TOLERANCE = 0.002

@@ -1,0 +1,1 @@
+"""The one load loop of all models that soften."""
