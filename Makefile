@@ -2,6 +2,8 @@
 
 BIN := .venv/bin
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# With setuptools' default, a mere folder named `lattice` in the working directory hides that package.
+EDITABLE := --config-settings editable_mode=compat --editable
 
 # The first of these that really runs: a pyenv shim can exist and still fail.
 PYENV_PYTHONS := "$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.1[2-9]*/bin/python3
@@ -34,12 +36,12 @@ docs: install
 	$(BIN)/python docs/sketches.py
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
-	$(PIP_INSTALL) --editable .
+	$(PIP_INSTALL) $(EDITABLE) .
 	@$(BIN)/scalebridge doctor || echo "Installed, but some models need the remedies above."
 	@touch $@
 
 .venv/installed-for-tests: .venv/installed
-	$(PIP_INSTALL) --editable '.[test]'
+	$(PIP_INSTALL) $(EDITABLE) '.[test]'
 	@touch $@
 
 $(BIN)/pip:

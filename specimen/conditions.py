@@ -54,7 +54,7 @@ def conditions(
             force[sites] += np.outer(shares / shares.sum(), total)
             pushed.append((name, sites, total != 0))
             continue
-        wanted = _within(_prescribed(item, points[sites], crack_field), components, name)
+        wanted = _within(prescribed(item, points[sites], crack_field), components, name)
         if np.isnan(wanted).all():
             raise InputError(f"{name} holds only z, but this specimen moves in its plane")
         holds = ~np.isnan(wanted)
@@ -93,10 +93,10 @@ def free_motion(points: Floats, held: Mask) -> str | None:
     return None
 
 
-def _prescribed(
+def prescribed(
     item: Support | Displacement | Strain | KField, points: Floats, crack_field: CrackField | None
 ) -> Floats:
-    """u (n, 3), with nan where it is left free."""
+    """u (n, 3) at points, whether or not they are in its region; nan where it is left free."""
     match item:
         case Support():
             return np.tile([0 if axis in item.fix else np.nan for axis in AXES], (len(points), 1))

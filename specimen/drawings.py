@@ -16,6 +16,7 @@ from solvers.arrays import Floats
 from solvers.errors import InputError
 from specimen.gmsh_model import gmsh_model
 from specimen.polygons import PlaneShape
+from specimen.shapes import Point, as_points
 
 #: A curve that is not straight is followed by this many chords.
 _CHORDS = 1024
@@ -24,16 +25,20 @@ _FLAT = 1e-6
 
 
 class Drawing(PlaneShape):
-    """The surfaces of a file, which lie in a plane z = constant. Lengths are times `scale`.
+    """The surfaces of a file, which lie in a plane z = constant. A point x is at origin + scale x.
 
     `regions` has a shape for each of its physical names, be that of surfaces, curves or points.
     """
 
-    def __init__(self, file: str | os.PathLike[str], scale: float = 1.0) -> None:
+    def __init__(
+        self, file: str | os.PathLike[str], scale: float = 1.0, origin: Point = (0.0, 0.0)
+    ) -> None:
         if not 0 < scale < np.inf:
             raise InputError(f"the scale of a drawing cannot be {scale:g}")
+        if as_points([origin], "a drawing's origin").shape[1] != 2:
+            raise InputError("a drawing is plane: its origin has two coordinates")
         with _opened(Path(file)) as model:
-            reader = _Reader(model, scale)
+            reader = _Reader(model, scale, origin)
             whole = reader.shape(2, [tag for _, tag in model.getEntities(2)])
             named: dict[str, list[Geometry]] = {}
             for dimension, group in model.getPhysicalGroups():
@@ -97,8 +102,8 @@ def _legible(file: Path) -> Iterator[Path]:
 class _Reader:
     """Turns the entities of a model into geometries."""
 
-    def __init__(self, model: Any, scale: float) -> None:
-        self._model, self._scale = model, scale
+    def __init__(self, model: Any, scale: float, origin: Point) -> None:
+        self._model, self._scale, self._origin = model, scale, origin
         #: How far a chord has been from its curve at most, and corners of all that was read.
         self.sag, self.extent = 0.0, np.empty((0, 3))
         tags, coordinates, _ = model.mesh.getNodes()
@@ -161,4 +166,4 @@ class _Reader:
         points = self._scale * np.reshape(coordinates, (-1, 3))
         both = np.vstack([self.extent, points])
         self.extent = np.stack([both.min(axis=0), both.max(axis=0)])
-        return points[:, :2]
+        return points[:, :2] + self._origin

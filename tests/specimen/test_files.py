@@ -53,6 +53,7 @@ def test_every_format_gives_the_sites_of_the_shape_that_was_drawn(tmp_path, endi
 def test_the_built_in_kernel_and_another_unit(tmp_path):
     (tmp_path / "plate.geo").write_text(BUILT_IN)
     assert sites(Drawing(tmp_path / "plate.geo")) == sites(PLATE)
+    assert min(sites(Drawing(tmp_path / "plate.geo", origin=[-3, 7]))) == (-3, 7)
     assert len(sites(Drawing(tmp_path / "plate.geo", scale=1e-3), 1e-3)) == len(sites(PLATE))
 
 
