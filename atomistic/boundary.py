@@ -56,8 +56,13 @@ class Boundary:
             for _, load, shape in problem.regions()
             if isinstance(load, Force)
         ]
+        pushes = [np.linalg.norm(load.vector) for load in problem.loads if isinstance(load, Force)]
+        #: The sizes of the applied forces, summed.
+        self.applied_force = float(sum(pushes))
+        #: The load factor at which the crystal starts, untouched.
+        self.unloaded = self._clear_of_indenters()
+        self._check_reactions()
         self._check_rims()
-        self._check_indenters()
 
     def conditions(self, points: Floats) -> Conditions:
         """Of any sites. A force is that on each one alone."""
@@ -94,22 +99,35 @@ class Boundary:
         tip[:2] = crack.tip[:2]
         return self._stroh(int(self._crystal.grain_at(tip[None])[0]))
 
-    def _check_indenters(self) -> None:
+    def _clear_of_indenters(self) -> float:
+        """0, or the start of the path if an indenter is inside the crystal at 0."""
         crystal, path = self._crystal, self._crystal.problem.path
-        start = 0.0 if path is None else path.points[0]
-        for indenter in self.indenters:
-            centre = indenter.position(0.0)
-            radius = max(indenter.radius - TOUCHING * crystal.spacing, 0)
-            # A path that starts beyond 0 pushes it in from there, and one that starts before, from
-            # further out.
-            if len(crystal.some_within(Ball(centre, radius))) and len(
-                inside := crystal.some_within(Ball(indenter.position(start), radius))
-            ):
-                raise InputError(
-                    f"the indenter starts inside the crystal: its centre {in_words(centre)} is "
-                    f"closer than its radius, {indenter.radius:g}, to the atom at "
-                    f"{in_words(crystal.positions(inside)[0])}"
-                )
+        for load in (0.0, 0.0 if path is None else path.points[0]):
+            balls = [
+                Ball(ball.position(load).tolist(), max(ball.radius - TOUCHING * crystal.spacing, 0))
+                for ball in self.indenters
+            ]
+            buried = [(ball, inside) for ball in balls if len(inside := crystal.some_within(ball))]
+            if not buried:
+                return float(load)
+        centre, radius = buried[0][0].centre, buried[0][0].radius + TOUCHING * crystal.spacing
+        raise InputError(
+            f"the indenter starts inside the crystal: its centre {in_words(centre)} is closer than "
+            f"its radius, {radius:g}, to the atom at {in_words(crystal.positions(buried[0][1])[0])}"
+        )
+
+    def _check_reactions(self) -> None:
+        """A crystal may float freely, unless something pushes it."""
+        loads = self._crystal.problem.loads
+        forces = np.reshape([load.vector for load in loads if isinstance(load, Force)], (-1, 3))
+        moves = np.reshape([[*ball.move, 0][:3] for ball in self.indenters], (-1, 3))
+        pushed = abs(forces.sum(axis=0)) > 1e-9 * abs(forces).sum()
+        pushed |= (moves > 0).any(axis=0) != (moves < 0).any(axis=0)
+        for axis in np.flatnonzero(pushed & ~self.conditions(self._witnesses).held.any(axis=0)):
+            raise InputError(
+                f"the loads push the crystal along {AXES[axis]}, and nothing holds it that way: "
+                "add a support"
+            )
 
     def _check_rims(self) -> None:
         """Free atoms beside a thin rim would feel the surface that it stands in for."""

@@ -13,7 +13,7 @@ from ase.calculators.calculator import Calculator, all_changes
 from ase.calculators.lammps import Prism
 from ase.geometry import wrap_positions
 from ase.stress import full_3x3_to_voigt_6_stress, voigt_6_to_full_3x3_stress
-from lammps import LMP_STYLE_ATOM, LMP_STYLE_GLOBAL, LMP_TYPE_VECTOR, lammps
+from lammps import LMP_STYLE_ATOM, LMP_STYLE_GLOBAL, LMP_TYPE_ARRAY, LMP_TYPE_VECTOR, lammps
 
 from atomistic import scratch
 from atomistic.potentials import Potential
@@ -87,8 +87,8 @@ class LammpsCalculator(Calculator):
         if self._prism is not None and atoms.cell.rank == 3:
             self.results["stress"] = self._virial_stress(self._prism, atoms.get_volume())
 
-    def load(self, atoms: Atoms) -> None:
-        """Make these the atoms that `evaluate` moves."""
+    def load(self, atoms: Atoms, commands: Sequence[str] = ()) -> None:
+        """Make these the atoms that `evaluate` moves. `commands` come last before the first run."""
         if self._lammps is None:
             silent = ["-log", "none", "-screen", "none", "-nocite"]
             self._lammps = lammps(comm=MPI.COMM_SELF, cmdargs=silent)
@@ -104,6 +104,7 @@ class LammpsCalculator(Calculator):
         self._prism = Prism(atoms.cell.complete().array, pbc=atoms.pbc) if boxed else None
         # Rows are the edges of LAMMPS's box. Those along free directions do not lean.
         cell = np.eye(3) if self._prism is None else self._prism.cell
+        self._periodic = atoms.pbc.copy()
         self._edges = np.where(atoms.pbc[:, None], cell, np.eye(3))
         unwrapped = self._to_lammps(atoms.positions)
         start = wrap_positions(unwrapped, self._edges, atoms.pbc) if boxed else unwrapped
@@ -144,6 +145,7 @@ class LammpsCalculator(Calculator):
                     # LAMMPS tallies only what its thermo output is going to ask for.
                     "compute total all reduce sum c_site",
                     "thermo_style custom c_total" + (" c_virial[1]" if boxed else ""),
+                    *commands,
                     "thermo_modify norm no warn always",
                     "run 0 post no",
                 ]
@@ -158,7 +160,8 @@ class LammpsCalculator(Calculator):
         """
         views, count = self._lammps.numpy, len(positions)
         moved = self._to_lammps(positions)
-        views.extract_atom("x")[:count] = moved if self._wrap is None else moved + self._wrap
+        placed = views.extract_atom("x")[:count]
+        placed[:] = moved if self._wrap is None else self._beside(placed, moved + self._wrap)
         # `run 0 pre no` would return the old forces; a step without an integrator moves nothing.
         self._lammps.command("run 1 pre no post no")
         if self._wrap is not None:
@@ -166,6 +169,26 @@ class LammpsCalculator(Calculator):
         energies = views.extract_compute("site", LMP_STYLE_ATOM, LMP_TYPE_VECTOR)[:count]
         forces = views.extract_atom("f")[:count]
         return energies, forces if self._prism is None else self._prism.vector_to_ase(forces)
+
+    def per_atom(self, atoms: Atoms, compute: str, *, vector: bool = True) -> Floats:
+        """The values of a per-atom compute of LAMMPS, such as "cna/atom 3.1", in its own axes."""
+        tally = "compute tally all reduce sum c_asked" + ("" if vector else "[1]")
+        self.load(atoms, [f"compute asked all {compute}", tally, "thermo_style custom c_tally"])
+        kind = LMP_TYPE_VECTOR if vector else LMP_TYPE_ARRAY
+        return self._lammps.numpy.extract_compute("asked", LMP_STYLE_ATOM, kind)[
+            : len(atoms)
+        ].copy()
+
+    def _beside(self, old: Floats, new: Floats) -> Floats:
+        """The images of the new positions that are nearest to the old ones.
+
+        LAMMPS brings an atom back into the box from no further than a period.
+        """
+        for axis in np.flatnonzero(self._periodic)[::-1]:
+            periods = (new[:, axis] - old[:, axis]) / self._edges[axis, axis]
+            if abs(periods).max() > 0.5:
+                new -= np.outer(np.rint(periods), self._edges[axis])
+        return new
 
     @contextmanager
     def _listening(self) -> Iterator[None]:

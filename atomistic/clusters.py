@@ -16,9 +16,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from atomistic.calculator import LammpsCalculator
-from atomistic.crystal import GridCrystal
+from atomistic.crystal import Crystal, GridCrystal
 from solvers.arrays import Floats, Ints, Mask, distinct
-from specimen.grid import Grid
 
 #: Smaller connected sets of sites are copied, or they would stretch the block over the specimen.
 SMALLEST_BLOCK = 32
@@ -47,13 +46,14 @@ class Cluster:
     skin: Callable[[Floats], tuple[Members, Ints]]
 
 
-def in_block(grid: Grid, sites: Ints, weights: Floats) -> Mask:
+def in_block(crystal: Crystal, sites: Ints, weights: Floats) -> Mask:
     """Which sampling sites need no copy."""
     together = weights == 1
-    if together.all() and len(sites) == grid.columns * grid.rows:
+    if together.all() and len(sites) == crystal.count:
         return together
+    assert isinstance(crystal, GridCrystal)
     singles = sites[together]
-    neighbours = grid.first_shell(singles)
+    neighbours = crystal.grid.first_shell(singles)
     first, shell = np.nonzero(np.isin(neighbours, singles))
     second = np.searchsorted(singles, neighbours[first, shell])
     bonds = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(len(singles),) * 2)
@@ -62,21 +62,20 @@ def in_block(grid: Grid, sites: Ints, weights: Floats) -> Mask:
     return together
 
 
-def block(crystal: GridCrystal, sites: Ints, halo: float) -> Cluster:
+def block(crystal: Crystal, sites: Ints, halo: float) -> Cluster:
     """The sites, with padding to `halo` beyond the cut-off."""
-    grid, reach = crystal.grid, crystal.potential.cutoff + halo + crystal.slip(sites).max(initial=0)
-    neighbours = grid.first_shell(sites)
-    exposed = np.flatnonzero((~np.isin(neighbours, sites) & (neighbours >= 0)).any(axis=1))
+    reach = crystal.potential.cutoff + halo + crystal.slip(sites).max(initial=0)
+    exposed = crystal.exposed(sites)
 
     def shell(radius: float, within: Ints) -> Ints:
-        near = distinct(grid.neighbours(sites[exposed], radius))
-        return near[(near >= 0) & ~np.isin(near, within)]
+        near = crystal.around(sites[exposed], radius)
+        return near[~np.isin(near, within)]
 
     members = np.concatenate([sites, shell(reach, sites)])
 
     @cache
     def skin() -> tuple[Members, Ints]:
-        beyond = shell(reach + max(grid.spacing), members)
+        beyond = shell(reach + crystal.skin, members)
         return Members(beyond, crystal.atoms(beyond).positions), exposed
 
     padding = np.arange(len(members)) >= len(sites)
@@ -85,8 +84,11 @@ def block(crystal: GridCrystal, sites: Ints, halo: float) -> Cluster:
     )
 
 
-def copies(crystal: GridCrystal, sites: Ints, weights: Floats, halo: float) -> Cluster:
+def copies(crystal: Crystal, sites: Ints, weights: Floats, halo: float) -> Cluster:
     """The neighbourhood of each site, to `halo` beyond the cut-off, laid out on a square."""
+    if not len(sites):
+        return block(crystal, sites, halo)
+    assert isinstance(crystal, GridCrystal)
     grid, reach = crystal.grid, crystal.potential.cutoff + halo + crystal.slip(sites)[:, None]
     outer = reach.max(initial=0) + max(grid.spacing)
     radii = np.append(0, np.linalg.norm(grid.offsets(outer) * grid.unit, axis=1))
@@ -125,10 +127,9 @@ def copies(crystal: GridCrystal, sites: Ints, weights: Floats, halo: float) -> C
 class ClusterEnergy:
     """The weighted energy of a cluster above that of its reference positions."""
 
-    def __init__(
-        self, crystal: GridCrystal, cluster: Cluster, calculator: LammpsCalculator
-    ) -> None:
+    def __init__(self, crystal: Crystal, cluster: Cluster, calculator: LammpsCalculator) -> None:
         self.cluster, self._calculator = cluster, calculator
+        self._dimension = crystal.dimension
         members = cluster.members
         if len(members.sites):
             atoms = crystal.atoms(members.sites)
@@ -150,14 +151,16 @@ class ClusterEnergy:
         np.multiply(forces, -weights[:, None], out=gradient)
         return float(weights @ (energies - self._reference))
 
-    def padding_suffices(self, positions: Floats, place: Callable[[Members], Floats]) -> bool:
-        """Whether the skin is beyond the cut-off of every sampling site, where `place` puts it."""
+    def padding_suffices(
+        self, positions: Floats, place: Callable[[Members], Floats], margin: float = 0.0
+    ) -> bool:
+        """Whether `place` puts the skin `margin` beyond the cut-off of every sampling site."""
         skin, exposed = self.cluster.skin(positions)
         if not len(skin.sites):
             return True
-        # In the plane alone: along z a crystal may be periodic.
-        sampled = KDTree(positions[exposed, :2], balanced_tree=False)
-        cutoff = self._calculator.potential.cutoff
+        # Along z a plane crystal may be periodic.
+        d, reach = self._dimension, self._calculator.potential.cutoff + margin
+        sampled = KDTree(positions[exposed, :d], balanced_tree=False)
         return bool(
-            np.isinf(sampled.query(place(skin)[:, :2], distance_upper_bound=cutoff)[0]).all()
+            np.isinf(sampled.query(place(skin)[:, :d], distance_upper_bound=reach)[0]).all()
         )

@@ -7,7 +7,7 @@ import numpy as np
 from ase import Atoms
 
 from atomistic.potentials import Potential
-from solvers.arrays import Floats, Ints, Mask
+from solvers.arrays import Floats, Ints, Mask, distinct
 from specimen.grid import Grid
 
 
@@ -34,6 +34,27 @@ class Crystal(ABC):
     @abstractmethod
     def atoms(self, sites: Ints) -> Atoms:
         """These sites at their reference positions."""
+
+    @abstractmethod
+    def listed(self) -> Ints:
+        """All sites, sorted."""
+
+    @abstractmethod
+    def around(self, sites: Ints, radius: float) -> Ints:
+        """The sorted other sites within `radius` of any of these."""
+
+    @property
+    def skin(self) -> float:
+        """The thickness of a shell of sites that no slip can pass unseen."""
+        return 2 * self.spacing
+
+    def exposed(self, sites: Ints) -> Ints:
+        """The rows of those sites, at least, that have a neighbour which is not among them."""
+        return np.arange(len(sites) * (len(sites) < self.count))
+
+    def initial(self, points: Floats) -> Floats:
+        """The displacement (n, components) that is there at any load, as that of a dislocation."""
+        return np.zeros((len(points), self.components))
 
     def slip(self, sites: Ints) -> Floats:
         """How far, in the plane, the given fields slide each site past some of its neighbours."""
@@ -75,6 +96,21 @@ class GridCrystal(Crystal):
 
     def positions(self, sites: Ints) -> Floats:
         return self.grid.positions(sites)
+
+    def listed(self) -> Ints:
+        return np.arange(self.count)
+
+    def around(self, sites: Ints, radius: float) -> Ints:
+        near = distinct(self.grid.neighbours(sites, radius))
+        return near[(near >= 0) & ~np.isin(near, sites)]
+
+    @property
+    def skin(self) -> float:
+        return max(self.grid.spacing)
+
+    def exposed(self, sites: Ints) -> Ints:
+        neighbours = self.grid.first_shell(sites)
+        return np.flatnonzero((~np.isin(neighbours, sites) & (neighbours >= 0)).any(axis=1))
 
     @property
     def zones(self) -> list[int]:

@@ -1,4 +1,4 @@
-"""One element of an embedded-atom potential, and the table that lets LAMMPS weight it.
+"""The elements of an embedded-atom potential, and the tables that let LAMMPS weight them.
 
 E = sum over atoms of F(sum of rho(r)) + sum over pairs of phi(r)
 """
@@ -31,13 +31,13 @@ class EmbeddedAtom:
     def alone(self) -> str:
         """An eam/alloy or adp file of the one element `site`."""
         functions = _table(self.embedding, self.density, self.pair, *(self.angular or ()))
-        return "\n".join([self._header("site"), _ATOM, functions, ""])
+        return "\n".join([_header(self, "site"), _ATOM, functions, ""])
 
     def with_padding(self) -> str:
         """An eam/alloy file of `site` and `padding`, which has the density but no energy."""
         return "\n".join(
             [
-                self._header("site", "padding"),
+                _header(self, "site", "padding"),
                 _ATOM,
                 _table(self.embedding, self.density),
                 _ATOM,
@@ -47,10 +47,39 @@ class EmbeddedAtom:
             ]
         )
 
-    def _header(self, *labels: str) -> str:
-        sizes = len(self.embedding), self.density_step, len(self.pair), self.distance_step
-        grids = " ".join(map(str, (*sizes, self.cutoff)))
-        return f"\n\n\n{len(labels)} {' '.join(labels)}\n{grids}"
+
+@dataclass(frozen=True, eq=False)
+class EmbeddedAlloy:
+    """The same for n elements: F (n, .), the rho of one at another (n, n, .), and r phi."""
+
+    density_step: float
+    distance_step: float
+    cutoff: float
+    embedding: Floats
+    density: Floats
+    pair: Floats
+
+    @property
+    def labels(self) -> list[str]:
+        """Of the n elements, and then of the same as padding."""
+        return [f"{role}{n}" for role in ("site", "padding") for n in range(len(self.pair))]
+
+    def with_padding(self) -> str:
+        """An eam/fs file."""
+        count = len(self.pair)
+        kinds, owned = np.tile(np.arange(count), 2), np.repeat([1.0, 0.0], count)
+        lines = [_header(self, *self.labels)]
+        for kind, share in zip(kinds, owned, strict=True):
+            lines += [_ATOM, _table(share * self.embedding[kind], *self.density[kind, kinds])]
+        for a, b in zip(*np.tril_indices(2 * count), strict=True):
+            lines.append(_table((owned[a] + owned[b]) / 2 * self.pair[kinds[a], kinds[b]]))
+        return "\n".join([*lines, ""])
+
+
+def _header(tables: EmbeddedAtom | EmbeddedAlloy, *labels: str) -> str:
+    densities, distances = tables.embedding.shape[-1], tables.pair.shape[-1]
+    grids = densities, tables.density_step, distances, tables.distance_step, tables.cutoff
+    return f"\n\n\n{len(labels)} {' '.join(labels)}\n{' '.join(map(str, grids))}"
 
 
 def _table(*functions: Floats) -> str:

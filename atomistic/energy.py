@@ -8,13 +8,13 @@ from scipy import sparse
 
 from atomistic import clusters
 from atomistic.calculator import LammpsCalculator
-from atomistic.crystal import GridCrystal
+from atomistic.crystal import Crystal
 from atomistic.discretisation import Discretisation, for_components
 from solvers import parallel
 from solvers.arrays import Floats, Ints
 from solvers.runtime import Comm, Mat, Vec
 
-#: A displacement (n, components) at reference positions (n, 2).
+#: A displacement (n, components) at reference positions (n, d).
 type Field = Callable[[Floats], Floats]
 
 #: Padding beyond the cut-off to start with, and to add when it proves too thin, in spacings.
@@ -32,7 +32,7 @@ class CrystalEnergy:
 
     def __init__(
         self,
-        crystal: GridCrystal,
+        crystal: Crystal,
         discretisation: Discretisation,
         loading: Field,
         comm: Comm,
@@ -42,7 +42,7 @@ class CrystalEnergy:
         self._loading, self._load = loading, 0.0
         self._halos = np.array([halo, COPY_HALO])
         sites, weights = discretisation.sampled, discretisation.weights
-        together = clusters.in_block(crystal.grid, sites, weights)
+        together = clusters.in_block(crystal, sites, weights)
         self._block = sites[together][parallel.share(together.sum(), comm)].copy()
         if not crystal.potential.weighable:
             # Without padding the crystal cannot be cut, so one rank evaluates all of it.
@@ -80,6 +80,8 @@ class CrystalEnergy:
     def distributed(self, phi: sparse.sparray, components: int) -> Mat:
         """From this rank's rows of a Phi, the matrix that takes the unknowns to such vectors."""
         rows = for_components(sparse.csr_array(phi), components, self.crystal.components)
+        if (fixed := self.discretisation.fixed) is not None:
+            rows.data[fixed.ravel()[rows.indices]] = 0
         owned = sum(map(len, self.discretisation.owned(self.comm)))
         return parallel.stack_rows(rows, owned * self.crystal.components, self.comm)
 
@@ -107,17 +109,20 @@ class CrystalEnergy:
         self._phi.multAdd(unknowns, self._base, self._positions)
         positions = self._positions.array_r.reshape(-1, 3)
         site_gradient = self._site_gradient.array.reshape(-1, 3)
-        energy = sum(
-            part.evaluate(positions[rows], site_gradient[rows]) for part, rows in self._parts
-        )
+        energy = self._on_atoms(positions, site_gradient)
         self._phi.multTranspose(self._site_gradient, gradient)
         self._last = _Evaluation(at, float(self.comm.allreduce(energy)), gradient)
         return self._last
 
-    def widen_if_needed(self, unknowns: Vec) -> bool:
+    def _on_atoms(self, positions: Floats, gradient: Floats) -> float:
+        """This rank's energy, and its gradient by the positions of its atoms: the block's first."""
+        return sum(part.evaluate(positions[rows], gradient[rows]) for part, rows in self._parts)
+
+    def widen_if_needed(self, unknowns: Vec, margin: float = 0.0) -> bool:
         """Check that in this state no missing atom is within the cut-off of a sampling site.
 
-        If one is, thicken the padding and return True: the state must be relaxed again.
+        If one is, or within `margin` of it, thicken the padding and return True: the state must be
+        relaxed again.
         """
         self._phi.multAdd(unknowns, self._base, self._positions)
         positions = self._positions.array_r.reshape(-1, 3)
@@ -130,7 +135,10 @@ class CrystalEnergy:
             return found
 
         thin = np.array(
-            [not part.padding_suffices(positions[rows], place) for part, rows in self._parts]
+            [
+                not part.padding_suffices(positions[rows], place, margin)
+                for part, rows in self._parts
+            ]
         )
         thin = self.comm.allreduce(thin.astype(int)) > 0
         if thin.any():
@@ -164,14 +172,15 @@ class CrystalEnergy:
         return self.discretisation.relative(members.sites, members.anchors)
 
     def _placed(self, groups: list[clusters.Members]) -> "_Placed":
-        fields = []
+        unloaded, fields, spare = [], [], ((0, 0), (0, 3 - self.crystal.components))
         for members in groups:
-            field = self._loading(self.crystal.grid.positions(members.sites))
+            points = self.crystal.positions(members.sites)
+            field = self._loading(points)
             if members.anchors is not None:
-                field = field - self._loading(self.crystal.grid.positions(members.anchors))
+                field = field - self._loading(self.crystal.positions(members.anchors))
             fields.append(np.pad(field, ((0, 0), (0, 3 - field.shape[1]))))
-        unloaded = np.concatenate([members.positions for members in groups])
-        return _Placed(unloaded, np.concatenate(fields))
+            unloaded.append(members.positions + np.pad(self.crystal.initial(points), spare))
+        return _Placed(np.concatenate(unloaded), np.concatenate(fields))
 
 
 class _Evaluation(NamedTuple):

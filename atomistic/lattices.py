@@ -39,11 +39,14 @@ class Lattice:
     numbers: Ints
     first: Ints
     cells: Ints
+    #: The shortest primitive vectors of the crystal in space.
+    translations: Floats
 
     @classmethod
     def of(cls, grain: Grain, bounds: Floats) -> Self:
         """With numbers for all sites within `bounds` (2, d)."""
         vectors, d = grain.cell.cell.array @ grain.axes.T, bounds.shape[1]
+        translations = np.array(minkowski_reduce(vectors)[0])
         if d == 2:
             vectors = _with_period_last(vectors, grain)
         flat = (
@@ -61,7 +64,7 @@ class Lattice:
         cells = np.ceil(corners.max(axis=0)).astype(np.int64) + 2 - first
         if prod(cells.tolist()) * len(basis) > 2**56:
             raise InputError("the specimen has too many atoms to number. Are its lengths in Å?")
-        return cls(vectors, basis, grain.cell.numbers.astype(np.int64), first, cells)
+        return cls(vectors, basis, grain.cell.numbers.astype(np.int64), first, cells, translations)
 
     @property
     def dimension(self) -> int:
@@ -91,7 +94,10 @@ class Lattice:
         stretch = np.array([1, 1, period / (times * self.period)])
         vectors = self.vectors * [[1], [1], [times]] * stretch
         numbers = np.tile(self.numbers, times)
-        return replace(self, vectors=vectors, basis=basis * stretch, numbers=numbers)
+        basis, translations = basis * stretch, self.translations * stretch
+        return replace(
+            self, vectors=vectors, basis=basis, numbers=numbers, translations=translations
+        )
 
     def number(self, cells: Ints, basis: Ints | int) -> Ints:
         """The sites with these cells (..., d) and atoms of the basis; -1 beyond the numbering."""
@@ -177,10 +183,16 @@ def _with_period_last(vectors: Floats, grain: Grain) -> Floats:
             "orientation in whole numbers"
         )
     counts = np.array([int(ratio * lcm(*(r.denominator for r in ratios))) for ratio in ratios])
-    counts, vectors = counts // gcd(*counts), vectors.copy()
-    # Euclid's algorithm on the counts, which keeps counts . vectors the same.
+    turned = with_last(vectors, counts // gcd(*counts))
+    return np.vstack([turned[:2], [0, 0, turned[2, 2]]])
+
+
+def with_last(vectors: Floats, counts: Ints) -> Floats:
+    """Other primitive vectors of the same lattice, whose last is coprime `counts` . `vectors`."""
+    counts, vectors = counts.copy(), vectors.copy()
+    # Euclid's algorithm on the counts, which keeps that product the same.
     while np.count_nonzero(counts) > 1:
         least, other, *_ = sorted(np.flatnonzero(counts), key=lambda axis: abs(counts[axis]))
         times, counts[other] = divmod(counts[other], counts[least])
         vectors[least] += times * vectors[other]
-    return np.vstack([vectors[counts == 0], [0, 0, (counts @ vectors)[2]]])
+    return np.vstack([vectors[counts == 0], counts @ vectors])

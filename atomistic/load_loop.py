@@ -22,6 +22,8 @@ class Event(NamedTuple):
     after: float
     #: The force at `before`.
     force: float
+    #: The step that has passed it.
+    step: int
 
     @property
     def load(self) -> float:
@@ -42,10 +44,14 @@ class LoadLoop:
     """Steps a model, and brackets its first event to `resolution`, a share of the load.
 
     The search leaves no trace on the path: the steps are those that there would be without it.
+    With no path there is one step, at no load.
     """
 
-    def __init__(self, model: CrystalModel, path: LoadPath, resolution: float = 0.005) -> None:
-        self.model, self._loads, self._resolution = model, path.factors, resolution
+    def __init__(
+        self, model: CrystalModel, path: LoadPath | None, resolution: float = 0.005
+    ) -> None:
+        self.model, self._resolution = model, resolution
+        self._loads = np.zeros(1) if path is None else path.factors
         self.steps_done = 0
         self.event: Event | None = None
         #: The force of the largest size so far, those just before the event included.
@@ -56,6 +62,11 @@ class LoadLoop:
     def finished(self) -> bool:
         return self.steps_done >= len(self._loads)
 
+    @property
+    def done(self) -> float:
+        """The share of the steps that have been taken."""
+        return self.steps_done / len(self._loads)
+
     def advance(self) -> Reading:
         """Take one step, or raise `SolveError`. The first gives the state at the path's start."""
         model, load = self.model, float(f"{self._loads[self.steps_done]:.12g}")
@@ -64,7 +75,9 @@ class LoadLoop:
         if self.steps_done and self.event is None and (kind := model.event()) != "none":
             reached = model.snapshot()
             event = self._bracket(
-                Event(kind, self._loads[self.steps_done - 1], load, self._last_force)
+                Event(
+                    kind, self._loads[self.steps_done - 1], load, self._last_force, self.steps_done
+                )
             )
             model.restore(reached)
         else:
@@ -90,7 +103,11 @@ class LoadLoop:
         self.model.restore(state)
         done, self.peak_force, self._first_energy, self._last_force = state["loop"].tolist()
         self.steps_done, event = int(done), state["event"].tolist()
-        self.event = Event(EVENTS[int(event[0])], *event[1:]) if event else None
+        self.event = (
+            Event(EVENTS[int(event[0])], event[1], event[2], event[3], int(event[4]))
+            if event
+            else None
+        )
 
     def _bracket(self, event: Event) -> Event:
         """By bisection. The kind is that nearest to the onset, since one event may bring others."""

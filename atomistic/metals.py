@@ -52,7 +52,7 @@ class Metal:
             folder = folder or (path.parent if path else ".")
             terms = potential_files.terms_of_lines(pair_style, lines, element, folder)
 
-        self.element = element
+        self.element, self.terms = element, terms
         #: Every file that the potential was read from.
         self.files = tuple(dict.fromkeys(used for term in terms for used in term.files))
         if path is not None and not any(map(path.samefile, self.files)):

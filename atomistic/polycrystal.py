@@ -137,7 +137,6 @@ class Polycrystal(Crystal):
         return found
 
     def listed(self) -> Ints:
-        """All sites, sorted."""
         return self.within(self.problem.specimen.shape)
 
     def within(self, shape: Shape) -> Ints:
@@ -175,7 +174,6 @@ class Polycrystal(Crystal):
         return np.concatenate(rows), np.concatenate(sites)
 
     def around(self, sites: Ints, radius: float) -> Ints:
-        """The sorted other sites within `radius` of any of these."""
         if not len(sites):
             return sites
         points, d = self.positions(sites), self.dimension
@@ -201,7 +199,6 @@ class Polycrystal(Crystal):
         return found
 
     def initial(self, points: Floats) -> Floats:
-        """The displacement (n, 3) by the dislocations, which does not depend on the load."""
         fields = (line.displacement(points) for line in self.dislocations)
         return sum(fields, np.zeros((len(points), 3)))
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from solvers.arrays import Floats
 from solvers.runtime import KSP, Mat, PETSc, Vec
 
 #: Applies a matrix to its first argument, into its second.
@@ -13,10 +14,12 @@ type Operator = Callable[[Vec, Vec], None]
 #: The prefix under which PETSc's options reach the minimisers and their preconditioners.
 PREFIX = "relax_"
 # On a graded mesh, PETSc's own nested dissection leaves twice the fill of these.
-_ORDERING = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "qmd"
+DISSECTION = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "qmd"
 
 
-def factorised(stiffness: Mat, components: int, *, replicated: bool = False) -> Operator:
+def factorised(
+    stiffness: Mat, components: int, *, replicated: bool = False, ordering: str = "qmd"
+) -> Operator:
     """The exact inverse of a stiffness with so many unknowns to a node.
 
     A `replicated` one is so small that each rank does best to factorise all of it.
@@ -33,7 +36,7 @@ def factorised(stiffness: Mat, components: int, *, replicated: bool = False) -> 
         comm=stiffness.comm,
     )
     order = (
-        components * graph.getOrdering("qmd")[0].indices[:, None] + np.arange(components)
+        components * graph.getOrdering(ordering)[0].indices[:, None] + np.arange(components)
     ).ravel()
     blocks = matrix[order][:, order].tobsr((components, components)).sorted_indices()
     permuted = PETSc.Mat().createBAIJ(
@@ -54,6 +57,27 @@ def factorised(stiffness: Mat, components: int, *, replicated: bool = False) -> 
     return apply
 
 
+def algebraic_multigrid(stiffness: Mat, points: Floats) -> Operator:
+    """A V-cycle of smoothed aggregation, for three unknowns at this rank's points (n, 3)."""
+    stiffness.setBlockSize(3)
+    stiffness.setOption(PETSc.Mat.Option.SPD, True)
+    coordinates = stiffness.createVecRight()
+    coordinates.array[:] = points.ravel()
+    stiffness.setNearNullSpace(PETSc.NullSpace().createRigidBody(coordinates))
+
+    def set_up(solver: KSP) -> None:
+        solver.setOptionsPrefix(f"{PREFIX}amg_")
+        solver.getPC().setType("gamg")
+        default_options(
+            solver,
+            pc_gamg_coarse_eq_limit=1500,
+            mg_levels_ksp_max_it=1,
+            mg_levels_pc_type="pbjacobi",
+        )
+
+    return inverse_of(stiffness, set_up)
+
+
 def inverse_of(stiffness: Mat, invert: Callable[[KSP], None]) -> Operator:
     """One application of the preconditioner that `invert` sets up."""
     solver = PETSc.KSP().create(stiffness.comm)
@@ -72,13 +96,13 @@ def cholesky(solver: KSP) -> None:
         solver.getPC().setFactorSolverType("mumps")
     else:
         # PETSc's own triangular solves are several times faster than those of MUMPS.
-        solver.getPC().setFactorOrdering(_ORDERING)
+        solver.getPC().setFactorOrdering(DISSECTION)
 
 
 def _replicated_cholesky(solver: KSP) -> None:
     solver.getPC().setType("redundant")
     default_options(
-        solver, redundant_pc_type="cholesky", redundant_pc_factor_mat_ordering_type=_ORDERING
+        solver, redundant_pc_type="cholesky", redundant_pc_factor_mat_ordering_type=DISSECTION
     )
 
 

@@ -1,16 +1,19 @@
 """The defects of a crystal, as any model of it reports them, and the events that change them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Self
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from solvers.arrays import Floats
+from solvers.arrays import Floats, State
 
 EVENTS = ("none", "emission", "glide", "cleavage")
 
 #: A dislocation has glided, or a crack grown, when it has gone this many spacings.
-GLIDE, CLEAVAGE = 2.0, 1.5
+GLIDE, CLEAVAGE = 0.9, 1.5
+#: A new dislocation is this many spacings from all old ones, or has slipped so long a plane.
+APART = 5.0
 #: A dislocation is at least this share of the spacing strong. A Shockley partial has 0.58.
 WEAKEST = 0.25
 
@@ -31,23 +34,39 @@ class Defects:
     faults: float = 0.0
     #: The crack tips (m, 3).
     tips: Floats = field(default_factory=lambda: _none(3))
+    #: The same measure of all planes that have slipped, and of those that cracks have opened.
+    slipped: float = 0.0
+    opened: float = 0.0
 
-    def event_since(self, start: "Defects", spacing: float) -> str:
+    def event_since(self, start: "Defects", spacing: float, dimension: int = 2) -> str:
         """Which of `EVENTS` leads from `start` to these.
 
         Dislocations have been emitted if their summed strength |b| has grown by more than a
-        dissociation gives. They have glided if one is far from all that there were, or has gone.
+        dissociation gives; or if planes have slipped that no old one can have swept, since a new
+        one may have left the crystal already. They have glided if one is no longer where it was.
         """
         before, now = (np.linalg.norm(d.burgers, axis=1).sum() for d in (start, self))
-        if now > 1.2 * before + WEAKEST * spacing or (
-            len(self.positions) > len(start.positions)
-            and _furthest(self.positions, start.positions) > 5 * GLIDE * spacing
-            and now > before + WEAKEST * spacing
-        ):
+        stronger = now > before + WEAKEST * spacing
+        elsewhere = _furthest(self.positions, start.positions) > APART * spacing
+        if stronger and (elsewhere or now > 1.2 * before + WEAKEST * spacing):
             return "emission"
-        if len(start.tips) and _furthest(self.tips, start.tips) > CLEAVAGE * spacing:
+        if self.opened >= start.opened and _furthest(self.tips, start.tips) > CLEAVAGE * spacing:
             return "cleavage"
-        return "glide" if _furthest(start.positions, self.positions) > GLIDE * spacing else "none"
+        if _furthest(start.positions, self.positions) > GLIDE * spacing:
+            return "glide"
+        swept = GLIDE * len(start.positions) + APART ** (dimension - 1)
+        slipped = self.slipped - start.slipped > swept * spacing ** (dimension - 1)
+        return "emission" if slipped else "none"
+
+    def arrays(self, prefix: str) -> State:
+        """For a snapshot."""
+        return {prefix + part.name: np.array(getattr(self, part.name)) for part in fields(self)}
+
+    @classmethod
+    def from_arrays(cls, state: State, prefix: str) -> Self | None:
+        """The inverse of `arrays`; None if the snapshot has none."""
+        names = [prefix + part.name for part in fields(cls)]
+        return cls(*(state[name][()] for name in names)) if names[0] in state else None
 
 
 def _furthest(points: Floats, others: Floats) -> float:

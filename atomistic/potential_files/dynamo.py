@@ -4,14 +4,14 @@ The extensions share one header, and differ in how many tables follow. LAMMPS st
 has enough for the style that it was told. Here the style is the one that uses up the file.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
-from atomistic.eam import EmbeddedAtom
+from atomistic.eam import EmbeddedAlloy, EmbeddedAtom
 from atomistic.potential_files.labels import Entry, choose, element_of_mass, element_of_number
 from atomistic.potential_files.styles import plain_label
 from atomistic.potential_files.terms import Term
@@ -60,6 +60,8 @@ class _Reading:
     tables: list[list[Floats]]
     #: The numbers that are no part of any table.
     unread: Floats
+    #: By the indices of two elements: the density of the first at the second, and their r phi.
+    between: dict[tuple[int, int], tuple[Floats, Floats]] = field(default_factory=dict)
 
 
 def header(file: PotentialFile) -> _Header | None:
@@ -121,6 +123,25 @@ def term(file: PotentialFile, element: str, style: str | None, label: str | None
     )
     found = Term(style or reading.layout, (), (), (file.path,), entry, tuple(warnings), tables)
     return replace(found, cutoff=grids.cutoff)
+
+
+def alloy(file: PotentialFile, labels: list[str], style: str) -> EmbeddedAlloy:
+    """The tables of several entries of an eam/alloy or eam/fs file, in eV."""
+    grids = header(file)
+    assert grids is not None and grids.labels is not None
+    reading, unit = _best_reading(file, grids, style), file.electronvolts
+    if reading.layout not in ("eam/alloy", "eam/fs"):
+        raise ValueError(f"as {reading.layout} it can be used for one element only")
+    chosen = [grids.labels.index(label) for label in labels]
+    between = [[reading.between[first, second] for second in chosen] for first in chosen]
+    return EmbeddedAlloy(
+        grids.density_step,
+        grids.distance_step,
+        grids.cutoff,
+        np.array([unit * _finite(reading.tables[index][0]) for index in chosen]),
+        np.array([[_finite(density) for density, _ in row] for row in between]),
+        np.array([[unit * _finite(pair) for _, pair in row] for row in between]),
+    )
 
 
 def single_element(file: PotentialFile) -> str | None:
@@ -195,21 +216,27 @@ def _read(file: PotentialFile, grids: _Header, layout: str, numbers: "_Numbers")
         entry = _entry("", file.lines[grids.line - 1][1])
         return _Reading(layout, [entry], [[embedding, density, charge]], numbers.unread())
 
-    count, entries, tables = len(grids.labels), [], []
+    count, entries, tables, given, pairs = len(grids.labels), [], [], [], []
     by_pair = layout in ("eam/fs", "eam/he")
     for index, label in enumerate(grids.labels):
         entries.append(_entry(label, numbers.element_line()))
         embedding = numbers.table(grids.densities)
         densities = [numbers.table(grids.distances) for _ in range(count if by_pair else 1)]
         tables.append([embedding, densities[index if by_pair else 0]])
+        given.append(densities if by_pair else densities * count)
     for _ in range(3 if layout == "adp" else 1):
         # The lower triangle, row by row, so that each row ends with an element's own pair.
         for index in range(count):
-            tables[index].append([numbers.table(grids.distances) for _ in range(index + 1)][-1])
+            pairs.append([numbers.table(grids.distances) for _ in range(index + 1)])
+            tables[index].append(pairs[-1][-1])
     if layout == "eam/cd":
         # The polynomial h(x) scales only the pairs of unlike atoms.
         numbers.polynomial()
-    return _Reading(layout, entries, tables, numbers.unread())
+    between = {
+        (a, b): (given[a][b], pairs[max(a, b)][min(a, b)])
+        for a, b in product(range(count), repeat=2)
+    }
+    return _Reading(layout, entries, tables, numbers.unread(), between)
 
 
 class _Numbers:

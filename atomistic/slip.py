@@ -1,0 +1,250 @@
+"""Dislocations, stacking faults and cracks in any set of atoms, from the slip between neighbours.
+
+1. A bond of the reference crystal is pulled back by the deformation around it. What is left is
+   its slip (Zimmerman et al., 2001), which is rounded to a lattice vector or a stacking fault's.
+2. The slips around a triangle of bonds are a Burgers circuit: if they do not close, a dislocation
+   passes through it. Triangles close to each other make one core.
+3. An atom whose neighbours lie to one side is at a surface. Circuits there and at grain boundaries
+   say nothing, and a long bond between two such atoms has been broken by a crack.
+"""
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import Delaunay, KDTree, QhullError
+
+from atomistic.lattices import Lattice
+from atomistic.neighbours import differences, pairs, sums
+from atomistic.polycrystal import Polycrystal
+from solvers.arrays import Floats, Ints, Mask, distinct
+from specimen.defects import WEAKEST, Defects
+
+# All in spacings.
+#: The longest bond, and the least by which its ends have moved against each other if it slipped.
+BOND, SUSPECT = 1.25, 0.27
+#: Open circuits within this distance of each other are one core.
+CORE = 1.6
+#: Surfaces and grain boundaries hide what is this close to one of their atoms.
+HIDDEN = 1.2
+#: The reach of the weights by which the neighbours of an atom are found to lie to one side.
+SURROUNDINGS = 1.8
+#: A bond has broken if it is longer by this much, and a crack is at least this long.
+BROKEN, SHORTEST_CRACK = 0.4, 3.0
+#: In space, a line is at least this long.
+SHORTEST_LINE = 2.0
+#: |sum of w r| / sum of w |r| above which an atom is at a surface. On FCC {111} it is 0.27.
+ONE_SIDED = 0.13
+
+
+class Bonds:
+    """The bonds between some sorted `sites`, and the defects that displacements (n, 3) make.
+
+    Atoms that are not `complete` are at a cut, and serve only as the neighbours of others.
+    """
+
+    def __init__(self, crystal: Polycrystal, sites: Ints, complete: Mask | None = None) -> None:
+        self.crystal, self.sites, self._reference = crystal, sites, crystal.in_space(sites)
+        self._points = self._reference[:, : crystal.dimension]
+        self._complete = np.ones(len(sites), dtype=bool) if complete is None else complete
+        tree = KDTree(self._points, balanced_tree=False, compact_nodes=False)
+        self._ends = tree.query_pairs(BOND * crystal.spacing, output_type="ndarray")
+        self._grains = crystal.grain_at(self._points)
+        self._at_boundary = np.zeros(len(sites), dtype=bool)
+        self._at_boundary[self._ends[np.not_equal(*self._grains[self._ends].T)]] = True
+        self._rounders = [_rounder(lattice, crystal.spacing) for lattice in crystal.lattices]
+
+    def roughness(self, displacement: Floats) -> float:
+        """The most by which the ends of a bond move against each other."""
+        return float(differences(self._ends, displacement).max(initial=0))
+
+    def defects(self, displacement: Floats) -> Defects:
+        crystal, spacing, d = self.crystal, self.crystal.spacing, self.crystal.dimension
+        suspect = differences(self._ends, displacement) > SUSPECT * spacing
+        if not suspect.any():
+            return Defects()
+        involved = np.zeros(len(self.sites), dtype=bool)
+        involved[self._ends[suspect]] = True
+        beside = involved[self._ends].any(axis=1)
+        atoms, present = distinct(self._ends[beside]), self._reference + displacement
+        surface = self._at_surface(present, atoms)
+        hiding = KDTree(present[surface | self._at_boundary, :d])
+        visible = np.zeros_like(surface)
+        gaps = hiding.query(present[atoms, :d], distance_upper_bound=HIDDEN * spacing)[0]
+        visible[atoms] = np.isinf(gaps) & self._complete[atoms]
+
+        gradients = self._gradients(displacement, self._ends[beside & ~suspect])
+
+        def slips(ends: Ints) -> tuple[Floats, Mask]:
+            return self._slips(displacement, gradients, involved, ends)
+
+        inner = self._ends[suspect & visible[self._ends].all(axis=1)]
+        slip, partial = slips(inner)
+        # Each side of a plane has one layer of atoms with a bond across it.
+        area = crystal.grains[0].atomic_volume / (np.sqrt(2 / 3) * spacing) / 2 / crystal.length
+        broken = self._broken(displacement, self._ends[suspect & surface[self._ends].all(axis=1)])
+        return Defects(
+            *self._dislocations(self._triangles(atoms), slips, visible),
+            faults=area * len(distinct(inner[partial])),
+            tips=self._tips(broken),
+            slipped=area * len(distinct(inner[slip.any(axis=1)])),
+            opened=area * len(distinct(broken)),
+        )
+
+    def _at_surface(self, present: Floats, atoms: Ints) -> Mask:
+        """Which of all sites are among `atoms`, and at a surface."""
+        reach = SURROUNDINGS * self.crystal.spacing
+        first, _, vectors = pairs(present, self.crystal.period, reach, atoms)
+        lengths = np.linalg.norm(vectors, axis=1)
+        weights = (1 - (lengths / reach) ** 2) ** 2
+        lean = np.linalg.norm(sums(first, weights[:, None] * vectors, len(atoms)), axis=1)
+        found = np.zeros(len(self.sites), dtype=bool)
+        found[atoms] = lean >= ONE_SIDED * np.bincount(first, weights * lengths, len(atoms))
+        return found & self._complete
+
+    def _gradients(self, displacement: Floats, whole: Ints) -> Callable[[Ints], Floats]:
+        """grad u (n, 3, 3) at atoms, by least squares over their bonds that have not slipped."""
+        atoms, rows = np.unique(np.append(whole, [0, len(self.sites) - 1]), return_inverse=True)
+        arms = np.repeat(self._arms(whole), 2, axis=0)
+        moved = np.repeat(displacement[whole[:, 1]] - displacement[whole[:, 0]], 2, axis=0)
+        moments, products = (
+            sums(rows[:-2], arms[:, :, None] * other[:, None], len(atoms))
+            for other in (arms, moved)
+        )
+        fitted = np.linalg.solve(moments + 1e-2 * np.eye(3), products).mT
+
+        def at(sites: Ints) -> Floats:
+            places = np.searchsorted(atoms, sites)
+            return fitted[places] * (atoms[places] == sites)[:, None, None]
+
+        return at
+
+    def _arms(self, ends: Ints) -> Floats:
+        """The reference vectors (n, 3) of bonds, without a periodic z."""
+        arms = self._reference[ends[:, 1]] - self._reference[ends[:, 0]]
+        return arms * (np.arange(3) < self.crystal.dimension)
+
+    def _slips(
+        self, displacement: Floats, gradients: Callable[[Ints], Floats], involved: Mask, ends: Ints
+    ) -> tuple[Floats, Mask]:
+        """The rounded slip (n, 3) from the first end to the second, and whether it is a fault's."""
+        slips, partial = np.zeros((len(ends), 3)), np.zeros(len(ends), dtype=bool)
+        # From the lower row, so that a bond has one slip whichever way it is passed.
+        sign, ends = np.sign(ends[:, 1] - ends[:, 0]), np.sort(ends, axis=1)
+        for grain, rounded in enumerate(self._rounders):
+            rows = involved[ends].all(axis=1) & (self._grains[ends[:, 0]] == grain)
+            first, second = ends[rows].T
+            arms = self._arms(ends[rows])
+            deformation = np.eye(3) + (gradients(first) + gradients(second)) / 2
+            now = arms + displacement[second] - displacement[first]
+            pulled_back = np.linalg.solve(deformation, now[..., None])[..., 0]
+            slips[rows], partial[rows] = rounded(pulled_back - arms)
+        return sign[:, None] * slips, partial
+
+    def _triangles(self, atoms: Ints) -> Ints:
+        """Circuits (n, 3) of bonds. In the plane they are anticlockwise, and cover it once."""
+        points, longest = self._points[atoms], BOND * self.crystal.spacing
+        if self.crystal.dimension == 2:
+            try:
+                corners = Delaunay(points).simplices
+            except QhullError:  # all on one line
+                return np.empty((0, 3), dtype=np.int64)
+        else:
+            first, second = KDTree(points).query_pairs(longest, output_type="ndarray").T
+            later = sparse.csr_array((np.ones(len(first)), (first, second)), (len(atoms),) * 2)
+            bond, third = (later[first] * later[second]).nonzero()
+            corners = np.column_stack([first[bond], second[bond], third])
+        sides = np.linalg.norm(points[corners] - points[np.roll(corners, 1, axis=1)], axis=-1)
+        return atoms[corners[(sides <= longest).all(axis=1)]]
+
+    def _dislocations(
+        self, triangles: Ints, slips: Callable[[Ints], tuple[Floats, Mask]], visible: Mask
+    ) -> tuple[Floats, Floats]:
+        spacing = self.crystal.spacing
+        sides = np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=-1).reshape(-1, 2)
+        gaps = slips(sides)[0].reshape(-1, 3, 3).sum(axis=1)
+        pierced = abs(gaps).max(axis=1) > 1e-6
+        seen = visible[triangles].all(axis=1)
+        if self.crystal.dimension == 3:
+            pierced &= seen
+        gaps, seen, centres = gaps[pierced], seen[pierced], self._centres(triangles[pierced])
+        group, count = _groups(centres, CORE * spacing)
+        if self.crystal.dimension == 3:
+            long = _extents(centres, group, count)[group] >= SHORTEST_LINE * spacing
+            return _along_lines(centres[long], gaps[long], spacing)
+        burgers = sums(group, gaps, count)
+        positions = sums(group, centres, count) / np.bincount(group, minlength=count)[:, None]
+        kept = (np.linalg.norm(burgers, axis=1) > WEAKEST * spacing) & (
+            np.bincount(group, ~seen, count) == 0
+        )
+        order = np.lexsort(positions[kept].round(6).T[::-1])
+        return positions[kept][order], burgers[kept][order]
+
+    def _centres(self, corners: Ints) -> Floats:
+        return self._reference[corners].mean(axis=1) * (np.arange(3) < self.crystal.dimension)
+
+    def _broken(self, displacement: Floats, ends: Ints) -> Ints:
+        """Those of some bonds between surface atoms that are longer than they were."""
+        arms = self._arms(ends)
+        now = (arms + displacement[ends[:, 1]] - displacement[ends[:, 0]]) * (
+            np.arange(3) < self.crystal.dimension
+        )
+        gain = np.linalg.norm(now, axis=1) - np.linalg.norm(arms, axis=1)
+        return ends[gain > BROKEN * self.crystal.spacing]
+
+    def _tips(self, broken: Ints) -> Floats:
+        """Of each crack, the broken bond furthest from its mouth, where it meets a surface."""
+        spacing, middles = self.crystal.spacing, self._centres(broken)
+        group, count = _groups(middles, 2 * spacing)
+        depths = -self.crystal.problem.specimen.shape.distance(middles[:, : self.crystal.dimension])
+        tips = []
+        for crack in np.flatnonzero(_extents(middles, group, count) >= SHORTEST_CRACK * spacing):
+            points = middles[group == crack]
+            away = np.linalg.norm(points - points[depths[group == crack].argmin()], axis=1)
+            tips.append(points[away > away.max() - spacing / 4].mean(axis=0))
+        return np.reshape(tips, (-1, 3))
+
+
+def _rounder(lattice: Lattice, spacing: float) -> Callable[[Floats], tuple[Floats, Mask]]:
+    """To the nearest lattice vector or, in FCC, Shockley vector on top of one; and which it is."""
+    primitive, faults = lattice.translations, np.zeros((1, 3))
+    nearest = lattice.bonds[np.linalg.norm(lattice.bonds, axis=1) < 1.05 * spacing]
+    if len(nearest) == 12 * len(lattice.basis):
+        # The centres of the triangles of nearest neighbours.
+        centres = ((nearest[:, None] + nearest) / 3)[nearest @ nearest.T > 0.4 * spacing**2]
+        faults = np.vstack([faults, centres[np.linalg.norm(centres, axis=1) < 0.6 * spacing]])
+    steps = np.array(list(product(range(-2, 3), repeat=3))) @ primitive
+    candidates = (faults[:, None] + steps).reshape(-1, 3)
+    tree, inverse = KDTree(candidates), np.linalg.inv(primitive)
+
+    def rounded(slips: Floats) -> tuple[Floats, Mask]:
+        whole = np.rint(slips @ inverse) @ primitive
+        chosen = tree.query(slips - whole)[1]
+        found = whole + candidates[chosen]
+        return found * (abs(found) > 1e-9), chosen >= len(steps)
+
+    return rounded
+
+
+def _groups(points: Floats, radius: float) -> tuple[Ints, int]:
+    """The group of each point, where those within `radius` are joined, and how many there are."""
+    first, second = KDTree(points).query_pairs(radius, output_type="ndarray").T
+    links = sparse.coo_array((np.ones(len(first)), (first, second)), (len(points),) * 2)
+    count, group = connected_components(links, directed=False)
+    return group, count
+
+
+def _extents(points: Floats, group: Ints, count: int) -> Floats:
+    """The diagonal of the box around each group."""
+    high, low = np.full((count, 3), -np.inf), np.full((count, 3), np.inf)
+    np.maximum.at(high, group, points)
+    np.minimum.at(low, group, points)
+    return np.linalg.norm(high - low, axis=1)
+
+
+def _along_lines(centres: Floats, gaps: Floats, spacing: float) -> tuple[Floats, Floats]:
+    """A point in each cube of a spacing. A line in space has no sense, so b leads with a plus."""
+    rows = np.unique(np.floor(centres / spacing + 1e-6), axis=0, return_index=True)[1]
+    return centres[rows], gaps[rows] * np.sign(gaps[rows] @ (1, 1e-2, 1e-4))[:, None]
