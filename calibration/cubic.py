@@ -11,11 +11,11 @@ from ase.calculators.calculator import BaseCalculator
 from ase.data import atomic_numbers, covalent_radii, reference_states
 from ase.neighborlist import neighbor_list
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import brentq
 
 from atomistic.calculator import PotentialWarning
 from atomistic.cubic import GPA, MJ_PER_M2, SLIP_PLANES, stiffness_tensor
-from calibration.stacking import VACUUM, ShiftedSlab
+from calibration.stacking import VACUUM, ShiftedSlab, close_packed_stack, highest_point
 from solvers.arrays import Floats
 from solvers.errors import SolveError
 
@@ -104,7 +104,7 @@ class CubicCrystal:
         energies, hard = [], []
         for shift in shifts.reshape(-1, 2):
             energy, settled = (
-                self._slab.relaxed(shift) if relaxed else (self._slab.rigid(shift), True)
+                self._slab.relaxed(shift)[:2] if relaxed else (self._slab.rigid(shift), True)
             )
             energies.append(energy)
             if not settled:
@@ -127,18 +127,15 @@ class CubicCrystal:
         def along(share: float) -> float:
             return float(self.fault_energy(*share * end, relaxed=relaxed))
 
-        samples = np.linspace(0, 1, 13)
-        top = self.fault_energy(*np.outer(end, samples), relaxed=relaxed)[1:-1].argmax()
-        peak = minimize_scalar(
-            lambda share: -along(share), bounds=samples[[top, top + 2]], options={"xatol": 1e-3}
-        )
-        return FaultEnergies(along(1) if self.structure == "fcc" else None, float(-peak.fun))
+        unstable = highest_point(along)
+        return FaultEnergies(along(1) if self.structure == "fcc" else None, unstable)
 
     @cached_property
     def _slab(self) -> ShiftedSlab:
         plane = SLIP_PLANES[self.structure]
         stiffness = stiffness_tensor(*self.elastic_constants(), plane.axes)[2, 2, 2, 2] / GPA
-        return ShiftedSlab(self.element, plane, self.lattice_constant, stiffness, self._calculator)
+        stack = close_packed_stack(self.element, plane, self.lattice_constant)
+        return ShiftedSlab(stack, stiffness, self._calculator)
 
     @cached_property
     def _free_energy(self) -> float:

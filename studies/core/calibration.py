@@ -30,7 +30,7 @@ def metal(case: CoreCase) -> Metal:
 
 def read_metal(material: Material) -> Metal:
     try:
-        with _quietly():
+        with quietly():
             return Metal(
                 material.named_file,
                 material.element,
@@ -44,13 +44,17 @@ def read_metal(material: Material) -> Metal:
 
 def structure(case: CoreCase) -> Literal["fcc", "bcc"]:
     """The structure that the case names, or else that of its element."""
-    element = case.material.element
+    return structure_of(case.material.element, case.material.structure, "material")
+
+
+def structure_of(element: str, given: str | None, table: str) -> Literal["fcc", "bcc"]:
+    """The `given` structure, or else the element's. `table` is where the case names both."""
     state = reference_states[atomic_numbers.get(element, 0)] or {}
-    found = case.material.structure or state.get("symmetry")
+    found = given or state.get("symmetry")
     if found not in SLIP_PLANES:
         raise InputError(
-            f'material.element = "{element}" is not an FCC or BCC element. To study it as one, '
-            'set material.structure to "fcc" or "bcc"'
+            f'{table}.element = "{element}" is not an FCC or BCC element. To study it as one, '
+            f'set {table}.structure to "fcc" or "bcc"'
         )
     return "fcc" if found == "fcc" else "bcc"
 
@@ -59,7 +63,7 @@ def calibrate(case: CoreCase) -> dict[str, Any]:
     """The contents of calibration.json, in angstrom, eV, GPa and mJ/m^2."""
     potential = metal(case)
     try:
-        with _quietly():
+        with quietly():
             crystal = CubicCrystal(potential.element, structure(case), LammpsCalculator(potential))
             constants = _measure(crystal)
     except SolveError as error:
@@ -79,29 +83,18 @@ def plot_calibration(case: CoreCase, calibration: dict[str, Any], folder: Path) 
     yield plot_potential(metal(case), calibration, folder)
 
 
-def _quietly() -> AbstractContextManager[Any]:
+def quietly() -> AbstractContextManager[Any]:
     """A study tells of these warnings itself, through its calibration."""
     return warnings.catch_warnings(action="ignore", category=PotentialWarning)
 
 
-def _measure(crystal: CubicCrystal) -> dict[str, Any]:
-    a, (c11, c12, c44) = crystal.lattice_constant, crystal.elastic_constants()
+def constants_of(crystal: CubicCrystal) -> dict[str, Any]:
+    """What the calibration of any cubic crystal has."""
+    c11, c12, c44 = crystal.elastic_constants()
     relaxed, rigid = crystal.fault_energies(), crystal.fault_energies(relaxed=False)
-    across, up = _INTERVALS
-    sides = a * SLIP_PLANES[crystal.structure].sides
-    first, second = np.linspace(0, sides[0], across + 1), np.linspace(0, sides[1], up + 1)
-
-    def surface(relax: bool) -> list[list[float]]:
-        # A quarter will do: the rectangle is centred, and mirror symmetric along its first side.
-        quarter = crystal.fault_energy(
-            first[: across // 2 + 1, None], second[: up // 2], relaxed=relax
-        )
-        half = np.hstack([quarter, quarter[::-1], quarter[:, :1]])
-        return np.vstack([half, half[-2::-1]]).tolist()
-
     return {
         "structure": crystal.structure,
-        "lattice_constant": a,
+        "lattice_constant": crystal.lattice_constant,
         "cohesive_energy": crystal.cohesive_energy(),
         "c11": c11,
         "c12": c12,
@@ -117,6 +110,24 @@ def _measure(crystal: CubicCrystal) -> dict[str, Any]:
         "d1212": c44,
         "youngs_modulus": (c11 - c12) * (c11 + 2 * c12) / (c11 + c12),
         "poisson_ratio": c12 / (c11 + c12),
+    }
+
+
+def _measure(crystal: CubicCrystal) -> dict[str, Any]:
+    constants, a = constants_of(crystal), crystal.lattice_constant
+    across, up = _INTERVALS
+    sides = a * SLIP_PLANES[crystal.structure].sides
+    first, second = np.linspace(0, sides[0], across + 1), np.linspace(0, sides[1], up + 1)
+
+    def surface(relax: bool) -> list[list[float]]:
+        # A quarter will do: the rectangle is centred, and mirror symmetric along its first side.
+        quarter = crystal.fault_energy(
+            first[: across // 2 + 1, None], second[: up // 2], relaxed=relax
+        )
+        half = np.hstack([quarter, quarter[::-1], quarter[:, :1]])
+        return np.vstack([half, half[-2::-1]]).tolist()
+
+    return constants | {
         "gamma_surface": {
             "first": first.tolist(),
             "second": second.tolist(),
