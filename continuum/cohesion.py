@@ -31,6 +31,7 @@ class CohesiveLaw:
         self.elastic_limit = float(opening[1])
         self.stiffness = float(slopes[0])
         self.strength = float(traction.max())
+        self.fracture_energy = float(self.dissipation(opening[-1:])[0])
         self.steepest_softening = float(-slopes.min())
 
     def traction(self, opening: Floats, kappa: Floats) -> tuple[Floats, Floats]:

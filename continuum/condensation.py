@@ -12,54 +12,60 @@ The bulk is distributed over the ranks. Arrays on the cuts are small, and whole 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
+from continuum.cutting import CutFaces
 from continuum.interface import Interface
-from continuum.meshing import Segment
+from continuum.lines import Line
 from continuum.solid import Solid
+from solvers import interrupts
 from solvers.arrays import Floats, Ints, Mask
 from solvers.errors import SolveError
 from solvers.inverse import cholesky
 from solvers.parallel import assign, share, stack_rows, whole
 from solvers.runtime import Mat, PETSc, Vec
+from specimen.conditions import Conditions
 
 #: How many solutions of the bulk are kept.
 _REMEMBERED = 8
 
 
-@dataclass(frozen=True)
-class UnitLoad:
-    """Supports and loading, as nodal arrays. A node on a cut is held whole or not at all."""
-
-    held: Mask
-    #: Counts only where `held`.
-    displacement: Floats | float = 0.0
-    force: Floats | float = 0.0
-
-
 class CondensedSolid:
-    """A solid as its interfaces feel it. Gaps are (copies, len(axes)), flattened.
+    """A solid as its interfaces feel it, under `conditions` that are given by node number.
 
-    The faces of the cuts can part only along `axes`, by default all. PETSc options take the
-    prefix `-bulk_`.
+    The faces of the cuts can part only along `axes`, by default all. Gaps are (copies, len(axes)),
+    flattened, less those that supports take away. PETSc options take the prefix `-bulk_`.
     """
 
-    def __init__(self, solid: Solid, load: UnitLoad, axes: Sequence[int] | None = None) -> None:
-        self.solid, self.comm = solid, solid.comm
-        self.interface = Interface(solid.faces, solid.components, solid.comm)
+    def __init__(
+        self, solid: Solid, conditions: Conditions, axes: Sequence[int] | None = None
+    ) -> None:
+        self.solid, self.comm, self.interface = solid, solid.comm, Interface(solid)
         self.axes = np.arange(solid.components) if axes is None else np.array(axes)
+        leaders, free = _leaders(solid.faces, conditions.held), ~conditions.held
+        every_axis = np.arange(solid.components)
+        follows = free & (leaders != np.arange(len(leaders))[:, None])
+        nodes, along = np.nonzero(follows & np.isin(every_axis, self.axes))
         #: The nodes that have gaps, and where they are.
-        self.copies = solid.faces.copies[~solid.pick(load.held, solid.faces.copies).any(axis=1)]
-        self.points = solid.pick(solid.points, self.copies)
-        self.size = len(self.copies) * len(self.axes)
+        self.copies = np.unique(nodes)
+        self.points = solid.mesh.points[self.copies]
+        self.size = len(nodes)
+        entries = solid.components * solid.mesh.indices[nodes] + along
+        #: E, whole.
+        self.spread = sparse.csr_array(
+            (np.ones(self.size), (entries, np.arange(self.size))), shape=(solid.dofs, self.size)
+        )
 
-        stiffness = solid.stiffness_matrix()
-        self._continuous, unused = self._continuous_part(load.held)
+        stiffness, mine = solid.stiffness_matrix(), solid.numbers
+        moves = free & free[leaders, every_axis]
+        self._continuous = self._ones(leaders[mine], moves[mine])
+        # The identity on the empty columns of P lets c keep the layout of u.
+        unused = self._ones(mine[:, None], ~(free & ~follows)[mine])
         owned_gaps = len(range(self.size)[share(self.size, self.comm)])
-        self._spread = stack_rows(self._select(solid.numbers), owned_gaps, self.comm)
+        own_rows = self.spread[slice(*stiffness.getOwnershipRange())]
+        self._spread = stack_rows(own_rows, owned_gaps, self.comm)
         self._coupling = self._continuous.transposeMatMult(stiffness.matMult(self._spread))
         self._direct = stiffness.ptap(self._spread)
         uncut = stiffness.ptap(self._continuous)
@@ -78,16 +84,24 @@ class CondensedSolid:
         self._gaps, self._rhs = self._coupling.createVecs()
         self._forces, self._solution = self._coupling.createVecs()
         self._nodal = self._rhs.duplicate()
-        self._solve_unit_load(stiffness, load)
+        closed = np.where(
+            free, conditions.displacement[leaders, every_axis], conditions.displacement
+        )
+        prescribed, force = np.where(moves, 0.0, closed), conditions.force[mine]
+        self._unit, forces, curvature = self._solve_closed(stiffness, prescribed[mine], force)
+        #: b and e.
+        self.load_forces, self.load_curvature = forces, curvature
+        # By reciprocity, the b of the applied forces alone is how the gaps move those.
+        _, self._pull, _ = self._solve_closed(stiffness, 0 * force, force)
+        self._unit_travel: float = self.comm.allreduce(np.vdot(force, self._unit))
         self._relaxed: dict[bytes, Floats] = {}
 
-        plus, minus = solid.faces.plus.ravel(), solid.faces.minus.ravel()
-        #: Takes gaps to the interface's nodal jump.
-        self.nodal_jump = self._select(plus) - self._select(minus)
-        self._jump = sparse.csr_array(self.interface.jump @ self.nodal_jump)
-        self._jump_transposed = sparse.csr_array(self._jump.T)
-        prescribed = solid.pick(self._unit, plus) - solid.pick(self._unit, minus)
-        self._unit_jump = self.interface.jump @ prescribed.ravel()
+        #: Takes gaps to Delta at the interface's points, (n, c), flattened.
+        self.jump = sparse.csr_array(self.interface.jump @ self.spread)
+        self._jump_transposed = sparse.csr_array(self.jump.T)
+        # Only faces that are both held can be apart while the gaps are closed.
+        in_order = prescribed[np.argsort(solid.mesh.indices)]
+        self.unit_jump = self.interface.jump @ in_order.ravel()
 
     def apply(self, gaps: Floats) -> Floats:
         """S s: the forces with which the unloaded bulk resists these gaps."""
@@ -100,7 +114,19 @@ class CondensedSolid:
         """The same for many sets of gaps, (size, k)."""
         return np.column_stack([self.apply(column) for column in gaps.T])
 
-    def copies_on(self, cut: Segment) -> Ints:
+    def schur_complement(self) -> Floats:
+        """S itself."""
+        matrix = np.empty((self.size, self.size), order="F")
+        for gap in range(self.size):
+            interrupts.poll(self.comm)
+            matrix[:, gap] = self.apply(np.eye(1, self.size, gap)[0])
+        return (matrix + matrix.T) / 2
+
+    def travel(self, gaps: Floats, load: float) -> float:
+        """f.u, the displacement on which the applied forces work."""
+        return float(load * self._unit_travel - self._pull @ gaps)
+
+    def copies_on(self, cut: Line) -> Ints:
         """Indices into `points` of the nodes on a cut, in order along it, but for junctions."""
         on_cut = np.flatnonzero(cut.contains(self.points))
         along, _ = cut.coordinates(self.points[on_cut])
@@ -121,7 +147,7 @@ class CondensedSolid:
 
     def jumps(self, gaps: Floats, load: float) -> Floats:
         """Delta at the interface's points, (n, c)."""
-        return (self._jump @ gaps + load * self._unit_jump).reshape(-1, self.solid.components)
+        return (self.jump @ gaps + load * self.unit_jump).reshape(-1, self.solid.components)
 
     def interface_forces(self, tractions: Floats) -> Floats:
         """The derivative by the gaps of the integral of psi, from T at the points, (n, c)."""
@@ -159,9 +185,11 @@ class CondensedSolid:
         if (reason := self._solver.getConvergedReason()) < 0:
             raise SolveError(f"the linear solve of the elastic bulk failed (PETSc reason {reason})")
 
-    def _solve_unit_load(self, stiffness: Mat, load: UnitLoad) -> None:
-        """Find u, b and e for closed gaps and a load of one."""
-        force = np.broadcast_to(load.force, load.held.shape).ravel()
+    def _solve_closed(
+        self, stiffness: Mat, prescribed: Floats, force: Floats
+    ) -> tuple[Floats, Floats, float]:
+        """u, b and e for closed gaps and a load of one."""
+        force = force.ravel()
         displacement, residual = stiffness.createVecs()
 
         def unbalanced() -> Vec:
@@ -169,39 +197,30 @@ class CondensedSolid:
             residual.array[:] -= force
             return residual
 
-        displacement.array[:] = np.where(load.held, load.displacement, 0.0).ravel()
+        displacement.array[:] = prescribed.ravel()
         self._continuous.multTranspose(unbalanced(), self._rhs)
         self._solve()
         self._continuous.multAdd(self._solution, displacement, displacement)
         self._spread.multTranspose(unbalanced(), self._forces)
-        self._unit = displacement.array_r.reshape(load.held.shape).copy()
-        #: b and e.
-        self.load_forces = whole(self._forces)
-        self.load_curvature: float = self.comm.allreduce(
-            displacement.array_r @ (residual.array_r - force)
-        )
+        curvature = self.comm.allreduce(displacement.array_r @ (residual.array_r - force))
+        return displacement.array_r.reshape(prescribed.shape).copy(), whole(self._forces), curvature
 
-    def _select(self, numbers: Ints) -> sparse.csr_array:
-        """The rows of E for the nodes with these numbers."""
-        rows = np.flatnonzero(np.isin(numbers, self.copies))
-        entries = (np.ones(len(rows)), (rows, np.searchsorted(self.copies, numbers[rows])))
-        nodes = sparse.coo_array(entries, shape=(len(numbers), len(self.copies)))
-        return sparse.kron(
-            nodes, sparse.eye_array(self.solid.components).tocsc()[:, self.axes], "csr"
-        )
+    def _ones(self, numbers: Ints, where: Mask) -> Mat:
+        """The matrix that gives owned entries `where` the same component of these nodes."""
+        solid = self.solid
+        columns = solid.components * solid.mesh.indices[numbers] + np.arange(solid.components)
+        entries = (np.ones(where.sum()), (np.flatnonzero(where), columns[where]))
+        rows = sparse.coo_array(entries, shape=(where.size, solid.dofs))
+        return stack_rows(rows, where.size, self.comm)
 
-    def _continuous_part(self, held: Mask) -> tuple[Mat, Mat]:
-        """P, and the identity on its empty columns, which lets c keep the layout of u."""
-        solid, faces = self.solid, self.solid.faces
-        copied = np.isin(solid.numbers, faces.copies)
-        sources = solid.indices.copy()
-        originals = solid.pick(solid.indices, faces.originals)
-        sources[copied] = originals[np.searchsorted(faces.copies, solid.numbers[copied])]
 
-        def ones(nodes: Ints, where: Mask) -> Mat:
-            columns = solid.components * nodes[:, None] + np.arange(solid.components)
-            entries = (np.ones(where.sum()), (np.flatnonzero(where), columns[where]))
-            rows = sparse.coo_array(entries, shape=(where.size, solid.dofs))
-            return stack_rows(rows, where.size, self.comm)
+def _leaders(faces: CutFaces, held: Mask) -> Ints:
+    """For each node and component, the node that its gap is measured from, or else itself.
 
-        return ones(sources, ~held), ones(solid.indices, held | copied[:, None])
+    That is the original of a copy, unless the original is free and one of its copies is held.
+    """
+    leaders = np.repeat(np.arange(len(held))[:, None], held.shape[1], axis=1)
+    copies, axes = np.nonzero(held[faces.copies] & ~held[faces.originals])
+    leaders[faces.originals[copies], axes] = faces.copies[copies]
+    leaders[faces.copies] = leaders[faces.originals]
+    return leaders

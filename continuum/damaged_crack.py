@@ -16,14 +16,14 @@ import numpy as np
 from scipy import sparse
 
 from continuum.cohesion import CohesiveLaw
-from continuum.condensation import UnitLoad
 from continuum.fracture import Crack, CrackState
 from continuum.interface import Interface
-from continuum.meshing import Segment
+from continuum.lines import Line
 from continuum.solid import Solid
 from solvers.arrays import Floats, Ints, Mask, State
 from solvers.parallel import concatenate, share, stack_rows
 from solvers.runtime import KSP, Mat, PETSc, Vec
+from specimen.conditions import Conditions
 
 
 class DamagedCrack(Crack):
@@ -35,20 +35,21 @@ class DamagedCrack(Crack):
     def __init__(
         self,
         solid: Solid,
-        load: UnitLoad,
+        conditions: Conditions,
         fibres: CohesiveLaw,
         law: CohesiveLaw,
         interface: Interface,
         bonded: Mask,
         gain: float,
     ) -> None:
-        comm, owned = solid.comm, load.held.size
+        held, _, force = (values[solid.numbers].ravel() for values in conditions)
+        comm, owned = solid.comm, len(held)
         self._fibres = fibres
         plus, minus = (
             _select(solid, face.ravel()) for face in (solid.faces.plus, solid.faces.minus)
         )
-        jump, mine = interface.jump @ (plus - minus), share(len(bonded), comm)
-        sliding, opening = (sparse.csr_array(jump)[axis::2][mine] for axis in (0, 1))
+        mine = share(len(bonded), comm)
+        opening = sparse.csr_array(interface.jump)[1::2][mine]
         strain, areas, numbers = solid.strain_operator(np.array([1.0, 0.0]))
         self._count = len(areas)
         self._weights = np.append(areas, (bonded * interface.weights)[mine])
@@ -60,18 +61,17 @@ class DamagedCrack(Crack):
         self.unloaded = CrackState(0.0, np.zeros(owned), limits)
 
         self._stiffness = solid.stiffness_matrix()
-        springs = sparse.diags_array(np.sqrt(law.stiffness * interface.weights[mine])) @ sliding
-        shear = stack_rows(springs, owned, comm)
-        self._stiffness.axpy(1.0, shear.transposeMatMult(shear))
+        sliding = np.tile(np.diag([law.stiffness, 0]), (len(bonded), 1, 1))
+        self._stiffness.axpy(1.0, interface.stiffness(sliding))
         # Springs do for supports that bear nothing.
         self._force = self._stiffness.createVecLeft()
-        self._force.array[:] = law.stiffness * load.held.ravel()
+        self._force.array[:] = law.stiffness * held
         self._stiffness.setDiagonal(self._force, addv=True)
-        self._force.array[:] = np.broadcast_to(load.force, load.held.shape).ravel()
+        self._force.array[:] = force
 
         nodes = np.append(3 * np.arange(len(solid.faces.points))[:, None] + [0, 2], -2)
         self._points = solid.faces.points.reshape(-1, 2)[nodes]
-        tangent = Segment(*self._points[[0, -1]]).tangent
+        tangent = Line(*self._points[[0, -1]]).tangent
         normal = sparse.kron(sparse.eye_array(solid.faces.plus.size), [[-tangent[1], tangent[0]]])
         profile = sparse.csr_array(normal @ (plus - minus))[nodes]
         first = 2 * comm.scan(len(solid.points)) - owned
@@ -181,6 +181,6 @@ class DamagedCrack(Crack):
 
 def _select(solid: Solid, numbers: Ints) -> sparse.csr_array:
     """The matrix that takes a distributed displacement to its values at these nodes."""
-    columns = (2 * solid.pick(solid.indices, numbers)[:, None] + np.arange(2)).ravel()
+    columns = (2 * solid.mesh.indices[numbers, None] + np.arange(2)).ravel()
     entries = (np.ones(len(columns)), (np.arange(len(columns)), columns))
     return sparse.csr_array(entries, shape=(len(columns), solid.dofs))

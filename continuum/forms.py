@@ -11,7 +11,7 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -29,11 +29,11 @@ _MODULES, _OWN = "libffcx_*.so", "process-"
 
 
 @compiling
-def compiled_form(form: ufl.Form, comm: Comm) -> Any:
+def compiled_form(form: ufl.Form, comm: Comm, entity_maps: Sequence[Any] | None = None) -> Any:
     """`fem.form`. Collective over `comm`."""
     _compile_on_first_rank(form, comm)
     with _own_cache() as options:
-        return fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF)
+        return fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF, entity_maps=entity_maps)
 
 
 @compiling

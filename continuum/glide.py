@@ -12,7 +12,7 @@ from scipy import sparse
 
 from continuum.compression import CompressedMatrix
 from continuum.condensation import CondensedSolid
-from continuum.meshing import Segment
+from continuum.lines import Line
 from continuum.misfit import Misfit, MisfitSurface
 from continuum.sliding import Sliding, find_cores
 from solvers.arrays import Floats
@@ -48,7 +48,7 @@ class GlidePlanes:
     #: mu / (2 (1 - nu)) where the contrast is one, roughly. It only scales the preconditioner.
     modulus: float
     #: The first cut, along which dislocations travel far.
-    main: Segment
+    main: Line
     #: Distances along it at which the material changes or other planes branch off.
     obstacles: Sequence[float] = ()
     #: The law of all other cuts.
@@ -75,8 +75,8 @@ class Glide:
         self.track = bulk.copies_on(planes.main)
         self._contrast = planes.contrast(bulk.interface.points)
         scale = np.repeat(np.sqrt(planes.modulus * planes.contrast(bulk.points)), len(bulk.axes))
-        nodal_jump = bulk.nodal_jump @ sparse.diags_array(scale)
-        self._local_bulk = nodal_jump.T @ bulk.interface.wavenumber @ nodal_jump
+        spread = bulk.spread @ sparse.diags_array(scale)
+        self._local_bulk = spread.T @ bulk.interface.wavenumber @ spread
         lengths = bulk.interface_stiffness(np.multiply.outer(self._contrast, np.eye(2))).diagonal()
         self._shaped_force = _SHAPED * planes.modulus * lengths
 

@@ -1,4 +1,4 @@
-"""The bulk: linear elasticity on a distributed mesh that has been cut open.
+"""The bulk: linear elasticity on a distributed mesh with cuts.
 
     div sigma = 0,    sigma = D : grad u
     strain energy = integral of grad u : D : grad u / 2
@@ -12,19 +12,20 @@ from functools import cached_property, lru_cache
 import basix.ufl
 import numpy as np
 import ufl
-from dolfinx import fem, geometry, la, mesh
+from dolfinx import fem, geometry
 from dolfinx.fem.petsc import assemble_matrix
 from scipy import sparse
 
-from continuum.cutting import CutFaces, cut_open
+from continuum.cut_mesh import CutMesh
 from continuum.forms import compiled_expression, compiled_form
-from continuum.meshing import Layout, Segment, triangulate
-from solvers.arrays import Floats, Ints, Mask
+from continuum.meshing import Layout
+from solvers.arrays import Floats, Ints, Mask, State
+from solvers.errors import SolveError
+from solvers.fields import Fields
 from solvers.parallel import concatenate
 from solvers.runtime import Comm, Mat
 
-#: Basix lists a triangle's edge nodes by the opposite corner; gmsh and VTK go round it.
-_TO_BASIX = [0, 1, 2, 4, 5, 3]
+_STRESSES = {"xx": (0, 0), "yy": (1, 1), "xy": (0, 1), "xz": (2, 0), "yz": (2, 1)}
 
 
 class Solid:
@@ -34,41 +35,23 @@ class Solid:
     """
 
     def __init__(self, layout: Layout, stiffness: Callable[[Floats], Floats], comm: Comm) -> None:
-        points, triangles, faces = np.empty((0, 2)), np.empty((0, 6), dtype=np.int64), None
-        if comm.rank == 0:
-            points, triangles, faces = cut_open(*triangulate(layout), layout.cuts)
         self.comm = comm
-        self.faces: CutFaces = comm.bcast(faces)
-        element = basix.ufl.element("Lagrange", "triangle", 2, shape=(2,))
-        self._mesh = domain = mesh.create_mesh(
-            comm, triangles[:, _TO_BASIX], ufl.Mesh(element), points
-        )
-
-        cell_nodes = domain.geometry.dofmaps[0]
-        cell_points = domain.geometry.x[cell_nodes, :2]
-        self.centroids: Floats = cell_points.mean(axis=1)
+        self.mesh = cut = CutMesh(layout, comm)
+        self._mesh, self.faces = cut.domain, cut.faces
+        #: Those of the cells that this rank owns.
+        self.centroids: Floats = cut.points[cut.triangles[cut.cells]].mean(axis=1)
         self._tensors = tensors = stiffness(self.centroids)
         self.components: int = tensors.shape[1]
-        self._tensor = fem.Function(fem.functionspace(domain, ("DG", 0, tensors.shape[1:])))
-        rows = self._tensor.function_space.dofmap.list[:, 0]
-        self._tensor.x.array.reshape(tensors.shape)[rows] = tensors
+        self._tensor = fem.Function(fem.functionspace(self._mesh, ("DG", 0, tensors.shape[1:])))
+        rows = self._tensor.function_space.dofmap.list[: len(tensors), 0]
+        self._tensor.x.array.reshape(-1, *tensors.shape[1:])[rows] = tensors
 
-        self._space = space = fem.functionspace(domain, ("Lagrange", 2, (self.components,)))
-        self._field = fem.Function(space)
-        index_map, cells = space.dofmap.index_map, space.dofmap.list
-        self.dofs: int = index_map.size_global * self.components
-        self._owned = index_map.size_local
-        #: This rank's triangles, in VTK's order, and all the nodes that they use.
-        self.triangles: Ints = cells[:, np.argsort(_TO_BASIX)]
-        self.vertices = np.empty((self._owned + index_map.num_ghosts, 2))
-        self.vertices[cells] = cell_points
-        #: Where the owned nodes are, and their numbers in the mesh, whatever the ranks.
-        self.points = self.vertices[: self._owned]
-        numbers = np.empty(len(self.vertices), dtype=np.int64)
-        numbers[cells] = domain.geometry.input_global_indices[cell_nodes]
-        self.numbers = numbers[: self._owned]
-        #: The index in distributed vectors of each owned node.
-        self.indices = np.arange(*index_map.local_range)
+        self.space = cut.space(self.components)
+        self._field = fem.Function(self.space)
+        self.dofs: int = len(cut.points) * self.components
+        #: The numbers in the mesh of the owned nodes, and where they are.
+        self.numbers = cut.nodes[: cut.index_map.size_local]
+        self.points = cut.points[self.numbers]
         # A load loop measures at the same few sets of points step after step.
         self._locate = lru_cache(maxsize=8)(self._find_cells)
 
@@ -88,28 +71,16 @@ class Solid:
         Also returns the area that each point stands for, and its number, whatever the ranks.
         """
         space = fem.functionspace(self._mesh, basix.ufl.quadrature_element("triangle", degree=2))
-        stress, u = ufl.TestFunction(space), ufl.TrialFunction(self._space)
+        stress, u = ufl.TestFunction(space), ufl.TrialFunction(self.space)
         n, dx = fem.Constant(self._mesh, direction), ufl.dx(self._mesh, degree=2)
         work = assemble_matrix(compiled_form(stress * ufl.dot(n, ufl.grad(u) * n) * dx, self.comm))
         work.assemble()
-        order = space.dofmap.list.ravel()
+        order = space.dofmap.list[: len(self.centroids)].ravel()
         areas = fem.assemble_vector(compiled_form(stress * dx, self.comm)).array[order]
         rows = sparse.csr_array(work.getValuesCSR()[::-1], shape=(len(order), self.dofs))[order]
         rows.eliminate_zeros()
-        numbers = 3 * self._mesh.topology.original_cell_index[:, None] + np.arange(3)
+        numbers = 3 * self.mesh.cells[:, None] + np.arange(3)
         return sparse.diags_array(1 / areas) @ rows, areas, numbers.ravel()
-
-    def patch_force(self, patch: Segment, resultant: Floats) -> Floats:
-        """The nodal forces of a uniform traction on a patch of the outer edge, from the layout."""
-        facets = mesh.locate_entities_boundary(self._mesh, 1, lambda x: patch.contains(x[:2].T))
-        tags = mesh.meshtags(self._mesh, 1, np.sort(facets), 1)
-        ds = ufl.ds(1, domain=self._mesh, subdomain_data=tags, degree=2)
-        traction = fem.Constant(self._mesh, resultant / patch.length)
-        force = fem.assemble_vector(
-            compiled_form(ufl.dot(traction, ufl.TestFunction(self._space)) * ds, self.comm)
-        )
-        force.scatter_reverse(la.InsertMode.add)
-        return force.array.reshape(-1, self.components)[: self._owned].copy()
 
     def pick(self, nodal: np.ndarray, numbers: Ints) -> np.ndarray:
         """The rows of a nodal array at some of the mesh's nodes, on every rank."""
@@ -117,10 +88,6 @@ class Solid:
         found = concatenate(self.numbers[mine], self.comm)
         order = np.argsort(found)
         return concatenate(nodal[mine], self.comm)[order[np.searchsorted(found[order], numbers)]]
-
-    def at_vertices(self, displacement: Floats) -> Floats:
-        """A displacement at all of `vertices`, those owned by other ranks included."""
-        return self._load(displacement).x.array.reshape(-1, self.components).copy()
 
     def at_points(self, displacement: Floats, points: Floats) -> Floats:
         """A displacement at points off the cuts, on every rank."""
@@ -139,6 +106,23 @@ class Solid:
     def stress(self, displacement: Floats) -> Floats:
         """sigma at `centroids`, (n, c, 2)."""
         return np.einsum("niajb,njb->nia", self._tensors, self.gradient(displacement))
+
+    def fields(self, displacement: Floats, **cell_data: np.ndarray) -> Fields:
+        """This rank's piece, with its displacement and its stress."""
+        stress = self.stress(displacement)
+        for name, (i, a) in _STRESSES.items():
+            if i < self.components:
+                cell_data[f"stress_{name}"] = stress[:, i, a]
+        moved = self._load(displacement).x.array.reshape(-1, self.components).copy()
+        return Fields(*self.mesh.piece(), {"displacement": moved}, cell_data)
+
+    def check_mesh(self, state: State) -> None:
+        """Refuse a snapshot that belongs to another mesh, as another version of gmsh might make."""
+        if state["dofs"] != self.dofs:
+            raise SolveError(
+                f"the checkpoint has {state['dofs']} unknowns, but the mesh of this case now has "
+                f"{self.dofs}: run the model again from the start"
+            )
 
     def _stress(self, displacement: ufl.core.expr.Expr) -> ufl.core.expr.Expr:
         i, a, j, b = ufl.indices(4)
@@ -167,4 +151,4 @@ class Solid:
 
     @cached_property
     def _tree(self) -> geometry.BoundingBoxTree:
-        return geometry.bb_tree(self._mesh, 2, padding=1e-9)
+        return geometry.bb_tree(self._mesh, 2, padding=1e-12 * abs(self.mesh.points).max())

@@ -25,7 +25,6 @@ from solvers.self_check import FirstExcess
 from studies.bending.case import BendingCase
 from studies.bending.continuum_beam import ContinuumBeam
 from studies.bending.model import ONSET, Response
-from studies.continuum_fields import check_mesh, solid_fields
 
 #: The largest element on the crack, over E / |dT/dDelta| at the law's steepest. Larger ones
 #: soften faster than the bulk around them can hold, and snap open one by one.
@@ -132,14 +131,14 @@ class CohesiveModel:
         return y, np.interp(y, points[:, 1], opening)
 
     def fields(self) -> Fields:
-        return solid_fields(self.crack.solid, self.crack.displacement(self._committed))
+        return self.crack.solid.fields(self.crack.displacement(self._committed))
 
     def snapshot(self) -> State:
         checks = {"peak": np.array(self._peak), "overstrain": self._overstrain.record.copy()}
         return self.crack.save(self._committed) | checks | {"dofs": np.array(self.dofs)}
 
     def restore(self, state: State) -> None:
-        check_mesh(self.crack.solid, state)
+        self.crack.solid.check_mesh(state)
         self._committed = self._trial = self.crack.load(state)
         self._peak, self._overstrain.record = float(state["peak"]), state["overstrain"].copy()
 
@@ -163,7 +162,7 @@ class DamageModel(CohesiveModel):
             return tensors
 
         solid = Solid(beam.layout(*_sizes(case, calibration, law, _COARSER)), matrix, comm)
-        interface = Interface(solid.faces, solid.components, comm)
+        interface = Interface(solid)
         # Three times the force per CMOD of the intact beam, by beam theory.
         gain = 2 * law.stiffness * case.specimen.height**2 / case.specimen.length
         load, bonded = beam.unit_load(solid), beam.bonded(interface.points)

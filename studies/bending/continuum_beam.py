@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
-from continuum.condensation import UnitLoad
-from continuum.meshing import Layout, Refinement, Segment
+from continuum.conditions import spread
+from continuum.lines import Line
+from continuum.meshing import Layout, Refinement
 from continuum.solid import Solid
 from solvers.arrays import Floats, Mask
+from specimen.conditions import Conditions
 from studies.bending.case import BendingCase
 
 #: How much the elements grow for each unit of distance from the crack, the load and the supports.
@@ -43,32 +46,32 @@ class ContinuumBeam:
         # The lattice's padding never breaks.
         last = self._boxes()[0, 2] if self.padded else top
         if self.case.specimen.notch:
-            boundaries.append(Segment((0, bottom), (0, self._tip)))
+            boundaries.append(Line((0, bottom), (0, self._tip)))
         for left, right, low, high in self._boxes() if self.padded else ():
             corners = [(left, low), (right, low), (right, high), (left, high), (left, low)]
-            boundaries += map(Segment, corners, corners[1:])
+            boundaries += map(Line, corners, corners[1:])
         return Layout(
-            low=(-end, bottom),
-            high=(end, top),
-            cuts=[Segment((0, bottom), (0, last))],
-            boundaries=boundaries,
+            outline=shapely.box(-end, bottom, end, top),
+            cuts=[Line((0, bottom), (0, last))],
+            boundaries=[line.ends for line in boundaries],
             refinements=[
-                Refinement(Segment((0, self._tip), (0, last)), crack_element),
+                Refinement(Line((0, self._tip), (0, last)), crack_element),
                 *(Refinement(patch, patch.length / 2) for patch in patches),
             ],
             max_size=max_element,
             growth=_GROWTH,
         )
 
-    def unit_load(self, solid: Solid) -> UnitLoad:
+    def unit_load(self, solid: Solid) -> Conditions:
         """The forces balance, so the pin and the roller only take away the rigid motions."""
-        force = sum(
-            solid.patch_force(patch, np.array([0.0, share]))
-            for patch, share in zip(self._patches(), (-1.0, 0.5, 0.5), strict=True)
-        )
+        points, force = solid.mesh.points, np.zeros_like(solid.mesh.points)
+        for patch, resultant in zip(self._patches(), (-1.0, 0.5, 0.5), strict=True):
+            line = shapely.LineString(patch.ends)
+            nodes, shares = spread(line, points, solid.mesh.triangles, 1e-6)
+            force[nodes, 1] += resultant * shares
         end, bottom, _ = self._extent
-        pin, roller = (np.hypot(*(solid.points - (x, bottom)).T) < 1e-6 for x in (-end, end))
-        return UnitLoad(np.column_stack([pin, pin | roller]), force=force)
+        pin, roller = (np.hypot(*(points - (x, bottom)).T) < 1e-6 for x in (-end, end))
+        return Conditions(np.column_stack([pin, pin | roller]), np.zeros_like(force), force)
 
     def bonded(self, points: Floats) -> Mask:
         """Which points of the cut are above the notch."""
@@ -99,7 +102,7 @@ class ContinuumBeam:
         low, high = self._boxes()[:, ::2] - margin, self._boxes()[:, 1::2] + margin
         return ((points[:, None] > low) & (points[:, None] < high)).all(axis=2).any(axis=1)
 
-    def _patches(self) -> tuple[Segment, Segment, Segment]:
+    def _patches(self) -> tuple[Line, Line, Line]:
         """Where the load and the two reactions act: as much of the edge as the lattice's padding.
 
         The reactions shear the end faces, so that the span is exactly L and no stress is singular.
@@ -107,7 +110,7 @@ class ContinuumBeam:
         end, bottom, top = self._extent
         width, height = self.case.padding.load_width / 2, self.case.padding.support_height
         return (
-            Segment((-width, top), (width, top)),
-            Segment((-end, bottom), (-end, height)),
-            Segment((end, bottom), (end, height)),
+            Line((-width, top), (width, top)),
+            Line((-end, bottom), (-end, height)),
+            Line((end, bottom), (end, height)),
         )

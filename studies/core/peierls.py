@@ -8,13 +8,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import shapely
 
 from atomistic.cubic import GPA, MJ_PER_M2
 from atomistic.fcc import FccSlab
 from continuum import MisfitSurface
-from continuum.condensation import CondensedSolid, UnitLoad
+from continuum.condensation import CondensedSolid
 from continuum.glide import Glide, GlidePlanes
-from continuum.meshing import Layout, Refinement, Segment
+from continuum.lines import Line
+from continuum.meshing import Layout, Refinement
 from continuum.solid import Solid
 from solvers.arrays import Floats, Ints, State
 from solvers.fields import Fields
@@ -22,7 +24,7 @@ from solvers.findings import Finding
 from solvers.minimise import Limits
 from solvers.runtime import MPI, Comm
 from solvers.self_check import FirstExcess
-from studies.continuum_fields import check_mesh
+from specimen.conditions import Conditions
 from studies.core.case import CoreCase
 from studies.core.loop import STARTS
 
@@ -51,24 +53,31 @@ class PeierlsCore:
         self._axes = axes = dislocation.slip_axes
         right, top = crystal.free_half_box
         self._fine = fine = min(STARTS["wide"] * expected / 2 + 6 * crystal.spacing, 0.9 * right)
-        plane = Segment((-right, 0), (right, 0))
+        plane = Line((-right, 0), (right, 0))
         size = case.continuum.element_size * crystal.spacing
-        refined = Refinement(Segment((-fine, 0), (fine, 0)), size)
+        refined = Refinement(Line((-fine, 0), (fine, 0)), size)
         layout = Layout(
-            (-right, -top), (right, top), [plane], [], [refined], min(right, top) / 4, _GROWTH
+            shapely.box(-right, -top, right, top),
+            [plane],
+            [],
+            [refined],
+            min(right, top) / 4,
+            _GROWTH,
         )
         tensor = np.einsum("mi,iajb,nj->manb", axes, dislocation.stiffness[:, :2, :, :2], axes)
         self._solid = solid = Solid(
             layout, lambda points: np.broadcast_to(tensor, (len(points), *tensor.shape)), comm
         )
 
-        x, y = solid.points.T
-        on_edge = (abs(solid.points) > np.multiply(layout.high, 1 - 1e-12)).any(axis=1)
-        face = np.where(np.isin(solid.numbers, solid.faces.copies), _FACE, -_FACE)
+        points = solid.mesh.points
+        x, y = points.T
+        on_edge = (abs(points) > np.multiply((right, top), 1 - 1e-12)).any(axis=1)
+        face = np.where(np.isin(np.arange(len(x)), solid.faces.copies), _FACE, -_FACE)
         far_field = dislocation.stroh.displacement(
             x, np.where(abs(y) < _FACE, face, y), dislocation.burgers
         )
-        load = UnitLoad(np.repeat(on_edge[:, None], 3, axis=1), far_field @ axes.T)
+        held = np.repeat(on_edge[:, None], 3, axis=1)
+        load = Conditions(held, held * (far_field @ axes.T), np.zeros(held.shape))
         self._bulk = CondensedSolid(solid, load, axes=[0, 1])
         table = calibration["gamma_surface"]
         law = MisfitSurface(
@@ -121,9 +130,8 @@ class PeierlsCore:
         stress = GPA * np.einsum("mi,nma->nia", self._axes, solid.stress(moved))
         pairs = {"xx": (0, 0), "yy": (1, 1), "xy": (0, 1), "xz": (2, 0), "yz": (2, 1)}
         return Fields(
-            solid.vertices,
-            solid.triangles,
-            {"displacement": solid.at_vertices(moved) @ self._axes},
+            *solid.mesh.piece(),
+            {"displacement": solid.fields(moved).point_data["displacement"] @ self._axes},
             {f"stress_{name}": stress[:, i, a] for name, (i, a) in pairs.items()},
         )
 
@@ -135,7 +143,7 @@ class PeierlsCore:
         }
 
     def restore(self, state: State) -> None:
-        check_mesh(self._solid, state)
+        self._solid.check_mesh(state)
         self._glide.gaps, self._overlap.record = state["gaps"].copy(), state["overlap"]
 
     def _displacement(self) -> Floats:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from calibration.crystal import ROW_HEIGHT
-from continuum.meshing import Segment
+from continuum.lines import Line
 from continuum.misfit import Valley
 from solvers.arrays import Floats
 
@@ -24,10 +24,10 @@ _CHECKED = np.array([1.5, 2.0, 3.0, 4.0])
 
 def inclined_planes(
     boundary: float, spacing: float, junctions: Mapping[int, float] = JUNCTIONS
-) -> list[Segment]:
+) -> list[Line]:
     """From each junction, one plane up and one down, both leaning back towards the source."""
     return [
-        Segment(
+        Line(
             (side * (boundary + spacing * past), 0.0),
             (
                 side * (boundary + spacing * (past - length / 2)),

@@ -7,13 +7,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import shapely
 
 from atomistic.defects import crossings
 from calibration.crystal import ROW_HEIGHT
-from continuum.condensation import CondensedSolid, UnitLoad
+from continuum.condensation import CondensedSolid
 from continuum.elasticity import plane_strain
 from continuum.glide import Glide, GlidePlanes
-from continuum.meshing import Layout, Refinement, Segment
+from continuum.lines import Line
+from continuum.meshing import Layout, Refinement
 from continuum.misfit import MisfitSurface, Valley
 from continuum.solid import Solid
 from solvers.arrays import Floats, State
@@ -22,7 +24,7 @@ from solvers.findings import Finding
 from solvers.minimise import Limits
 from solvers.runtime import MPI, Comm
 from solvers.self_check import FirstExcess
-from studies.continuum_fields import check_mesh, solid_fields
+from specimen.conditions import Conditions
 from studies.pileup import inclined
 from studies.pileup.atoms import CORE_RADIUS
 from studies.pileup.case import TRANSMISSION_DEPTH, PileupCase
@@ -70,11 +72,13 @@ class PeierlsModel:
 
         tensor = plane_strain(young, poisson)
         solid = Solid(layout, lambda points: np.multiply.outer(factor(points), tensor), comm)
-        on_edge = (np.abs(solid.points) > np.multiply(layout.high, 1 - 1e-12)).any(axis=1)
+        points, high = solid.mesh.points, layout.outline.bounds[2:]
+        on_edge = (np.abs(points) > np.multiply(high, 1 - 1e-12)).any(axis=1)
         held = np.column_stack([on_edge, on_edge])
-        bulk = CondensedSolid(solid, UnitLoad(held, unit_shear(solid.points, boundary, contrast)))
+        sheared = held * unit_shear(points, boundary, contrast)
+        bulk = CondensedSolid(solid, Conditions(held, sheared, np.zeros_like(points)))
         table = [calibration["gsfe"][key] for key in ("tangential", "normal", "energy")]
-        valley, centre = Valley(*table), layout.high[0]
+        valley, centre = Valley(*table), high[0]
         planes = GlidePlanes(
             law=MisfitSurface(*table),
             contrast=factor,
@@ -154,7 +158,7 @@ class PeierlsModel:
 
     def fields(self) -> Fields:
         phase = np.abs(self._solid.centroids[:, 0]) > self._boundary
-        return solid_fields(self._solid, self._displacement(), phase=phase.astype(np.int8))
+        return self._solid.fields(self._displacement(), phase=phase.astype(np.int8))
 
     def snapshot(self) -> State:
         glide, (gaps, shear) = self.glide, self.glide.previous
@@ -168,7 +172,7 @@ class PeierlsModel:
         }
 
     def restore(self, state: State) -> None:
-        check_mesh(self._solid, state)
+        self._solid.check_mesh(state)
         self.glide.load, self.glide.gaps = float(state["shear"]), state["gaps"].copy()
         self._overstress.record = state["overstress"].copy()
         self.glide.previous = state["previous_gaps"].copy(), float(state["previous_shear"])
@@ -177,7 +181,7 @@ class PeierlsModel:
         return self._bulk.displacement(self.glide.gaps, self.glide.load)
 
 
-def _layout(case: PileupCase, spacing: float, branches: list[Segment]) -> Layout:
+def _layout(case: PileupCase, spacing: float, branches: list[Line]) -> Layout:
     """The box of the atoms, meshed the more finely the more the shape of a core matters."""
     specimen, mesh = case.specimen, case.continuum
     right, top = specimen.columns * spacing / 2, specimen.rows * ROW_HEIGHT * spacing / 2
@@ -185,17 +189,13 @@ def _layout(case: PileupCase, spacing: float, branches: list[Segment]) -> Layout
     near = _FINEST * spacing
     fine = boundary + 2 * TRANSMISSION_DEPTH * spacing if case.loading.stop_at_event else right
     return Layout(
-        low=(-right, -top),
-        high=(right, top),
-        cuts=[Segment((-right, 0), (right, 0)), *branches],
-        boundaries=[Segment((x, -top), (x, top)) for x in (-boundary, boundary)],
+        outline=shapely.box(-right, -top, right, top),
+        cuts=[Line((-right, 0), (right, 0)), *branches],
+        boundaries=[np.array([(x, -top), (x, top)]) for x in (-boundary, boundary)],
         refinements=[
-            *(
-                Refinement(Segment((x - near, 0), (x + near, 0)), size)
-                for x in (-boundary, boundary)
-            ),
-            Refinement(Segment((-fine, 0), (fine, 0)), 2 * size),
-            Refinement(Segment((-right, 0), (right, 0)), 4 * size),
+            *(Refinement(Line((x - near, 0), (x + near, 0)), size) for x in (-boundary, boundary)),
+            Refinement(Line((-fine, 0), (fine, 0)), 2 * size),
+            Refinement(Line((-right, 0), (right, 0)), 4 * size),
             *(Refinement(branch, 2 * size) for branch in branches),
         ],
         max_size=min(right, top) / 4,

@@ -2,18 +2,21 @@
 
 import numpy as np
 import pytest
+import shapely
 from scipy.optimize import curve_fit
 from support import assert_gradient, assert_hessian
 
 from continuum import MisfitSurface
-from continuum.condensation import CondensedSolid, UnitLoad
+from continuum.condensation import CondensedSolid
 from continuum.elasticity import plane_strain
 from continuum.glide import Glide, GlidePlanes, _Round
-from continuum.meshing import Layout, Refinement, Segment
+from continuum.lines import Line
+from continuum.meshing import Layout, Refinement
 from continuum.solid import Solid
 from solvers import SolveError
 from solvers.minimise import Limits
 from solvers.runtime import MPI, PETSc
+from specimen.conditions import Conditions
 from studies.pileup.case import PileupCase
 
 NU, ROW = 0.25, np.sqrt(3) / 2
@@ -24,18 +27,21 @@ MESH = PileupCase().continuum
 
 def edge_dislocation(half, size, limits=None):
     """One core, too wide at first, in a square whose edge follows Volterra's field."""
-    plane = Segment((-half, 0), (half, 0))
-    refinements = [Refinement(Segment((-20, 0), (20, 0)), size)]
-    layout = Layout((-half, -half), (half, half), [plane], [], refinements, half / 4, MESH.growth)
+    plane = Line((-half, 0), (half, 0))
+    refinements = [Refinement(Line((-20, 0), (20, 0)), size)]
+    layout = Layout(
+        shapely.box(-half, -half, half, half), [plane], [], refinements, half / 4, MESH.growth
+    )
     tensor = plane_strain(2 * (1 + NU), NU)
     solid = Solid(layout, lambda points: np.tile(tensor, (len(points), 1, 1, 1, 1)), MPI.COMM_SELF)
-    x, y = solid.points.T
-    side = np.where(np.isin(solid.numbers, solid.faces.plus), 1e-9, -1e-9)
+    x, y = solid.mesh.points.T
+    side = np.where(np.isin(np.arange(len(x)), solid.faces.plus), 1e-9, -1e-9)
     r2 = x**2 + y**2 + 1e-9
     along = np.arctan2(np.where(np.abs(y) < 1e-9, side, y), x) + x * y / (2 * (1 - NU) * r2)
     across = ((1 - 2 * NU) * np.log(r2) + (x**2 - y**2) / r2) / (4 * (1 - NU))
-    held = np.tile(np.abs(solid.points).max(axis=1, keepdims=True) > half - 1e-9, 2)
-    bulk = CondensedSolid(solid, UnitLoad(held, np.column_stack([along, -across]) / (2 * np.pi)))
+    held = np.tile(np.abs(solid.mesh.points).max(axis=1, keepdims=True) > half - 1e-9, 2)
+    volterra = held * np.column_stack([along, -across]) / (2 * np.pi)
+    bulk = CondensedSolid(solid, Conditions(held, volterra, np.zeros(held.shape)))
 
     t, n = np.linspace(0, 1, 65), np.linspace(-1, 1, 41)
     energy = np.sin(np.pi * t[:, None]) ** 2 / (2 * np.pi**2 * ROW) + 3 * n**2 / (2 * ROW)

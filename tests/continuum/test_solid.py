@@ -2,29 +2,33 @@
 
 import numpy as np
 import pytest
+import shapely
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from continuum.compression import CompressedMatrix
-from continuum.condensation import CondensedSolid, UnitLoad
+from continuum.condensation import CondensedSolid
 from continuum.elasticity import cubic, plane_strain
 from continuum.interface import Interface
-from continuum.meshing import Layout, Refinement, Segment
+from continuum.lines import Line
+from continuum.meshing import Layout, Refinement
 from continuum.solid import Solid
 from solvers.runtime import MPI
+from specimen.conditions import Conditions
 
-CRACK = Segment((-1, 0), (1, 0))
+CRACK = Line((-1, 0), (1, 0))
 
 
 def square(cuts, tensor, half=4.0, size=0.4, growth=0.6):
     refinements = [Refinement(cut, size) for cut in cuts]
-    layout = Layout((-half, -half), (half, half), cuts, [], refinements, half / 2, growth)
+    layout = Layout(shapely.box(-half, -half, half, half), cuts, [], refinements, half / 2, growth)
     return Solid(layout, lambda points: np.tile(tensor, (len(points), 1, 1, 1, 1)), MPI.COMM_SELF)
 
 
-def edge_of(solid):
-    on_edge = np.abs(solid.points).max(axis=1) > np.abs(solid.points).max() - 1e-9
-    return np.tile(on_edge[:, None], solid.components)
+def moved_edge(solid, displacement=0.0):
+    distance = np.abs(solid.mesh.points).max(axis=1, keepdims=True)
+    held = np.tile(distance > distance.max() - 1e-9, solid.components)
+    return Conditions(held, held * displacement, np.zeros(held.shape))
 
 
 def random_tensor(components):
@@ -34,9 +38,9 @@ def random_tensor(components):
 
 @pytest.mark.parametrize("tensor", [cubic(3, 1, 0.6), random_tensor(3)], ids=["plane", "three"])
 def test_closed_cuts_pass_the_patch_test(tensor):
-    solid = square([CRACK, Segment((0, 0), (1, 2))], tensor)
+    solid = square([CRACK, Line((0, 0), (1, 2))], tensor)
     gradient = np.random.default_rng(1).standard_normal((len(tensor), 2))
-    bulk = CondensedSolid(solid, UnitLoad(edge_of(solid), solid.points @ gradient.T))
+    bulk = CondensedSolid(solid, moved_edge(solid, solid.mesh.points @ gradient.T))
     closed = np.zeros(bulk.size)
     u, stress = bulk.displacement(closed, 1.0), np.einsum("iajb,jb->ia", tensor, gradient)
     np.testing.assert_allclose(u, solid.points @ gradient.T, atol=1e-11)
@@ -52,20 +56,19 @@ def test_closed_cuts_pass_the_patch_test(tensor):
 
 def test_pieces_at_a_junction_move_freely_and_their_jumps_close():
     ends = np.array([(4, 0), (-4, 3), (-2, -4)])
-    solid = square([Segment((0, 0), tuple(end)) for end in ends], plane_strain(1, 0.3))
+    solid = square([Line((0, 0), tuple(end)) for end in ends], plane_strain(1, 0.3))
     angles = np.arctan2(ends[:, 1], ends[:, 0]) % (2 * np.pi)
     piece = np.empty(len(solid.points), dtype=int)
     bearing = np.arctan2(*solid.centroids.T[::-1]) % (2 * np.pi)
-    piece[solid.triangles] = np.searchsorted(angles, bearing)[:, None] - 1
+    piece[solid.mesh.piece()[1]] = np.searchsorted(angles, bearing)[:, None] - 1
     moves = np.array([(1.0, 2), (-3, 1), (0.5, -1)])
     u, forces = solid.stiffness_matrix().createVecs()
     u.array[:] = moves[piece].ravel()
     solid.stiffness_matrix().mult(u, forces)
     assert forces.norm() < 1e-11
 
-    faces, interface = solid.faces, Interface(solid.faces, 2, solid.comm)
-    plus, minus = (solid.pick(moves[piece], face.ravel()) for face in (faces.plus, faces.minus))
-    jumps = (interface.jump @ (plus - minus).ravel()).reshape(-1, 2)
+    interface = Interface(solid)
+    jumps = (interface.jump @ u.array).reshape(-1, 2)
     exact = (moves - np.roll(moves, 1, axis=0)) @ [1, 1j] * np.exp(-1j * angles)
     np.testing.assert_allclose(jumps @ [1, 1j], exact[interface.cuts], atol=1e-12)
     lengths = np.bincount(interface.cuts, interface.weights)
@@ -74,8 +77,8 @@ def test_pieces_at_a_junction_move_freely_and_their_jumps_close():
 
 def test_condensation_agrees_with_solving_the_cut_solid_whole():
     solid = square([CRACK], cubic(3, 1, 0.6))
-    held, pulled = edge_of(solid), solid.points**2
-    bulk = CondensedSolid(solid, UnitLoad(held, pulled))
+    held, pulled = moved_edge(solid).held[solid.numbers], solid.points**2
+    bulk = CondensedSolid(solid, moved_edge(solid, solid.mesh.points**2))
     schur = bulk.apply_to_columns(np.eye(bulk.size))
     gaps = np.linalg.solve(schur, -0.7 * bulk.load_forces)
 
@@ -88,7 +91,7 @@ def test_condensation_agrees_with_solving_the_cut_solid_whole():
 
 def test_a_pressurised_crack_opens_as_griffith_found():
     solid = square([CRACK], plane_strain(1, 0.25), half=60, size=0.04, growth=0.4)
-    bulk = CondensedSolid(solid, UnitLoad(edge_of(solid)))
+    bulk = CondensedSolid(solid, moved_edge(solid))
     pressure = np.outer(np.ones(len(bulk.interface.weights)), [0, 1])
     schur = bulk.apply_to_columns(np.eye(bulk.size))
     opening = bulk.jumps(np.linalg.solve(schur, bulk.interface_forces(pressure)), 0)[:, 1]

@@ -1,0 +1,118 @@
+"""The supports and loads of a problem at the nodes of any mesh that follows its geometry."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from shapely import Geometry
+
+from continuum.cutting import EDGES
+from continuum.geometry import SpecimenGeometry
+from continuum.lines import Line
+from continuum.meshing import areas
+from solvers.arrays import Floats, Ints
+from solvers.errors import InputError
+from specimen import Force, KField
+from specimen.conditions import Conditions, CrackField, free_motion, prescribed
+from specimen.loads import AXES
+from specimen.polygons import PlaneShape
+from specimen.shapes import in_words
+
+#: The integrals of the quadratic shape functions over an edge and over a triangle of unit size.
+_ON_EDGE, _ON_TRIANGLE = np.array([1, 1, 4]) / 6, np.array([0, 0, 0, 1, 1, 1]) / 3
+#: A node is on a line to this share of a spacing.
+_TOLERANCE = 1e-5
+
+
+def nodal_conditions(
+    geometry: SpecimenGeometry,
+    points: Floats,
+    triangles: Ints,
+    components: int = 2,
+    crack_field: CrackField | None = None,
+) -> Conditions:
+    """Arrays (nodes, components) for a load factor of 1, on a whole mesh of quadratic triangles.
+
+    `triangles` are as in a `Triangulation`. Forces are the consistent ones of a uniform load.
+    """
+    shape, tolerance = (len(points), components), _TOLERANCE * geometry.spacing
+    displacement, force, holder = np.zeros(shape), np.zeros(shape), np.full(shape, -1)
+    for number, (name, item, patches) in enumerate(geometry.conditions):
+        for patch in patches:
+            nodes, shares = spread(patch.geometry, points, triangles, tolerance, geometry.slits)
+            if not len(nodes):
+                raise InputError(f"the region of {name} is too small for the continuum's mesh")
+            axes = [axis for axis in patch.axes if axis < components]
+            if isinstance(item, Force):
+                sites = np.array([sum(p.sites for p in patches if a in p.axes) for a in axes])
+                force[np.ix_(nodes, axes)] += np.outer(
+                    shares, item.vector[axes] * patch.sites / sites
+                )
+                continue
+            # A crack's field has two values on the crack: each face takes its own.
+            at = _just_inside(points, triangles) if isinstance(item, KField) else points
+            for axis, wanted in zip(
+                axes, prescribed(item, at[nodes], crack_field).T[axes], strict=True
+            ):
+                if np.isnan(wanted).all():
+                    continue
+                agree = np.isclose(wanted, displacement[nodes, axis], rtol=1e-6, atol=1e-12)
+                for node in nodes[(holder[nodes, axis] >= 0) & ~agree][:1]:
+                    raise InputError(
+                        f"{geometry.conditions[holder[node, axis]][0]} and {name} conflict: in the "
+                        f"continuum both prescribe {AXES[axis]} at {in_words(points[node])}"
+                    )
+                displacement[nodes, axis], holder[nodes, axis] = wanted, number
+    held = holder >= 0
+    for nodes in _pieces(points, triangles, geometry.slits, tolerance):
+        if held.any() and not (held[nodes].any() or force[nodes].any()):
+            held[nodes] = True  # it hangs on by a bond or two, and bears nothing
+        elif motion := free_motion(points[nodes], held[nodes]):
+            where = in_words(points[nodes].mean(axis=0))
+            raise InputError(f"in the continuum, the piece around {where} is free to {motion}")
+    return Conditions(held, displacement, force)
+
+
+def spread(
+    patch: Geometry, points: Floats, triangles: Ints, tolerance: float, slits: Sequence[Line] = ()
+) -> tuple[Ints, Floats]:
+    """The nodes on some lines or polygons, and the share of each in a uniform load on those."""
+    shape = PlaneShape(patch)
+    if patch.area:
+        inside = shape.contains(points[triangles[:, :3]].mean(axis=1), 0.0)
+        elements = triangles[inside]
+        weights = np.outer(areas(points, elements), _ON_TRIANGLE)
+    else:
+        cells, sides = np.nonzero(
+            shape.contains(points, tolerance)[triangles[:, EDGES]].all(axis=2)
+        )
+        elements = triangles[cells[:, None], EDGES[sides]]
+        centroids, middles = points[triangles[cells, :3]].mean(axis=1), points[elements[:, 2]]
+        for slit in slits:  # sites on a slit are behind it
+            kept = (slit.distance(middles) > tolerance) | ((centroids - middles) @ slit.normal < 0)
+            elements, centroids, middles = elements[kept], centroids[kept], middles[kept]
+        _, edge, faces = np.unique(middles, axis=0, return_inverse=True, return_counts=True)
+        lengths = np.linalg.norm(points[elements[:, 1]] - points[elements[:, 0]], axis=1)
+        weights = np.outer(lengths / faces[edge], _ON_EDGE)
+    nodes, places = np.unique(elements, return_inverse=True)
+    return nodes, np.bincount(places.ravel(), weights.ravel()) / (weights.sum() or 1.0)
+
+
+def _just_inside(points: Floats, triangles: Ints) -> Floats:
+    """Each node, moved a very little into one of its triangles."""
+    towards = np.empty_like(points)
+    towards[triangles] = points[triangles[:, :3]].mean(axis=1, keepdims=True)
+    return points + 1e-9 * (towards - points)
+
+
+def _pieces(points: Floats, triangles: Ints, slits: Sequence[Line], tolerance: float) -> list[Ints]:
+    """The nodes of each set of triangles that share edges, or face each other across a cut."""
+    middles = triangles[:, 3:].ravel()
+    edges = np.unique(points[middles] @ [1, 1j], return_inverse=True)[1]
+    for slit in slits:
+        on_slit = slit.distance(points[middles]) <= tolerance
+        edges[on_slit] = len(points) + middles[on_slit]
+    uses = sparse.csr_array((np.ones(len(edges)), (np.arange(len(edges)) // 3, edges)))
+    count, piece = connected_components(uses @ uses.T, directed=False)
+    return [np.unique(triangles[piece == number]) for number in range(count)]
