@@ -158,7 +158,7 @@ class CondensedSolid:
         """Its second derivative, from dT/dDelta at the points, (n, c, c)."""
         tangents, rows = self._in_all_components(tangents), np.arange(len(tangents) + 1)
         blocks = (self.interface.weights[:, None, None] * tangents, rows[:-1], rows)
-        return self._jump_transposed @ sparse.bsr_array(blocks).tocsr() @ self._jump
+        return self._jump_transposed @ sparse.bsr_array(blocks).tocsr() @ self.jump
 
     def _in_all_components(self, values: Floats) -> Floats:
         """A law may leave out the last components of the jump."""

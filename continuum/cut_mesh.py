@@ -55,7 +55,7 @@ class CutMesh:
 
     def on_cuts(self, degree: int) -> ufl.Measure:
         """The integral over the tagged facets. Its "+" is the plus side of each cut."""
-        return ufl.dS(_CUT, self.domain, subdomain_data=[(_CUT, self._sides)], degree=degree)
+        return ufl.dS(_CUT, domain=self.domain, subdomain_data=[(_CUT, self._sides)], degree=degree)
 
     def piece(self) -> tuple[Floats, Ints]:
         """This rank's nodes, ghosts included, and the triangles that it owns, in VTK's order."""

@@ -25,7 +25,14 @@ from solvers.fields import Fields
 from solvers.parallel import concatenate
 from solvers.runtime import Comm, Mat
 
-_STRESSES = {"xx": (0, 0), "yy": (1, 1), "xy": (0, 1), "xz": (2, 0), "yz": (2, 1)}
+#: The components of the stress that fields have.
+STRESSES = {
+    "stress_xx": (0, 0),
+    "stress_yy": (1, 1),
+    "stress_xy": (0, 1),
+    "stress_xz": (2, 0),
+    "stress_yz": (2, 1),
+}
 
 
 class Solid:
@@ -110,9 +117,9 @@ class Solid:
     def fields(self, displacement: Floats, **cell_data: np.ndarray) -> Fields:
         """This rank's piece, with its displacement and its stress."""
         stress = self.stress(displacement)
-        for name, (i, a) in _STRESSES.items():
+        for name, (i, a) in STRESSES.items():
             if i < self.components:
-                cell_data[f"stress_{name}"] = stress[:, i, a]
+                cell_data[name] = stress[:, i, a]
         moved = self._load(displacement).x.array.reshape(-1, self.components).copy()
         return Fields(*self.mesh.piece(), {"displacement": moved}, cell_data)
 

@@ -6,10 +6,10 @@ from support import run_on_ranks, steps_of
 
 from continuum.elasticity import plane_strain
 from continuum.misfit import MisfitSurface, Valley
+from continuum.presets.inclined import ResolvedShear
 from solvers.runtime import MPI
 from studies.pileup.case import PileupCase
 from studies.pileup.definition import STUDY
-from studies.pileup.inclined import ResolvedShear
 
 CALIBRATION = STUDY.calibrate(PileupCase())
 TABLE = [CALIBRATION["gsfe"][key] for key in ("tangential", "normal", "energy")]

@@ -7,11 +7,12 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from calibration.crystal import ROW_HEIGHT
 from continuum.lines import Line
 from continuum.misfit import Valley
 from solvers.arrays import Floats
 
+#: The distance between rows of atoms, in a0.
+ROW_HEIGHT = np.sqrt(3) / 2
 #: The length of a plane in a0: enough for a core to get as far as a reflection demands.
 LENGTH = 13.0
 #: Where the planes start, in a0 past a phase boundary, and their lengths. A real core can spread
