@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 
 import studies
 from studies.bending.outline import draw_beam
-from studies.bending.specimen import build_beam
 from studies.core.outline import draw_slab
 from studies.drawing import plotting, symbols
 from studies.drawing.symbols import Point
@@ -57,9 +56,9 @@ def bending(axes: Axes) -> None:
         "specimen.holes": [{"x": 30, "y": 14, "radius": 4}],
         "specimen.aggregates": [{"x": -26, "y": 10, "radius": 5}],
     }
-    beam = build_beam(studies.load_case("bending", keys))
-    half, height = beam.length / 2, beam.height
-    draw_beam(axes, beam)
+    case = studies.load_case("bending", keys)
+    half, height = case.specimen.length / 2, case.specimen.height
+    draw_beam(axes, case)
     axes.plot([0.5, 0.5], [10, 25], "k--", linewidth=1)
     label(axes, "crack", (11, 24), (0.5, 20))
     label(axes, "notch", (13, 4), (1, 6))

@@ -9,7 +9,7 @@ from solvers.runtime import Comm, PETSc, Vec
 
 
 class Assembly:
-    """Two unknowns a node. Those numbered in `fixed`, and nodes that no bond uses, stay zero.
+    """Two unknowns a node. Those numbered in `fixed`, and nodes that no bond uses, do not move.
 
     `stencil` has a row for each of this rank's bonds and a column for each node of any rank.
     Methods that return nodes or take vectors are collective.
@@ -32,6 +32,9 @@ class Assembly:
         self._pairs = sparse.csr_array(self._users @ self._users.T + itself).sorted_indices()
         #: The pairs of nodes that share a bond, as the indptr and indices of a CSR matrix.
         self.pattern = _unsigned(self._pairs)
+        first = np.repeat(np.arange(len(nodes)), np.diff(self._pairs.indptr))
+        mine = (nodes >= owned.start) & (nodes < owned.stop)
+        self._diagonal = np.flatnonzero(first == self._pairs.indices)[mine]
 
         sizes = (2 * (owned.stop - owned.start), 2 * count)
         self._template = PETSc.Vec().create(comm)
@@ -41,7 +44,7 @@ class Assembly:
         wanted = PETSc.IS().createBlock(2, nodes, comm=PETSc.COMM_SELF)
         self._scatter = PETSc.Scatter().create(self._template, wanted, self._local, None)
 
-        #: This rank's unknowns that stay zero, counted from its first.
+        #: This rank's unknowns that do not move, counted from its first.
         self.fixed = (
             fixed[(fixed // 2 >= owned.start) & (fixed // 2 < owned.stop)] - 2 * owned.start
         )
@@ -79,8 +82,9 @@ class Assembly:
         self._scatter.scatter(self._local, out, addv=True, mode=PETSc.ScatterMode.REVERSE)
         out.array[self.fixed] = 0
 
-    def fill(self, blocks: Floats) -> None:
+    def fill(self, blocks: Floats, diagonal: float) -> None:
         """Sum the blocks of all ranks, one for each pair of `pattern`, into the matrix."""
+        blocks[self._diagonal] += diagonal * np.eye(2)
         self.matrix.setValuesCOO(blocks.ravel())
         self.matrix.zeroRowsColumns(self._fixed_rows)
 

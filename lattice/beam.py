@@ -6,6 +6,7 @@ id 4 n + d. Lengths are in l0 and stiffnesses in EA.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,7 @@ class Beam:
     interface_strength: float = 1.0
     #: Only bonds with their midpoint within this of a notch's column, or else of midspan, damage.
     damage_half_width: float = np.inf
+    structure: Any = None
 
     @cached_property
     def grid(self) -> Grid:

@@ -1,4 +1,4 @@
-"""Which unknowns describe a beam, and which bonds make up its energy."""
+"""Which unknowns describe a structure, and which bonds make up its energy."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -6,23 +6,27 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from lattice.beam import Beam
 from lattice.history import History
-from lattice.law import BondLaw
 from lattice.network import Bonds, Network
+from lattice.structure import Structure
 from solvers.arrays import Ints
 from solvers.parallel import assign, share
 from solvers.runtime import Comm
+from specimen.conditions import Conditions
 
 
 class Discretisation(Protocol):
     """The displacement of the sites is Phi times the unknowns, which are two to a node."""
 
     @property
-    def beam(self) -> Beam: ...
+    def structure(self) -> Structure: ...
+
+    @property
+    def conditions(self) -> Conditions:
+        """The supports and the unit load, with a row for each node, in spacings and EA."""
 
     def interpolation(self, sites: Ints) -> sparse.csr_array:
-        """The rows of Phi for these sites. Each of the beam's anchors has a node to itself."""
+        """The rows of Phi for these sites."""
 
     def sample(self, comm: Comm) -> Bonds:
         """This rank's bonds."""
@@ -32,30 +36,38 @@ class Discretisation(Protocol):
 class FullLattice:
     """Every site is a node, and every bond stands for itself."""
 
-    beam: Beam
+    structure: Structure
+
+    @property
+    def conditions(self) -> Conditions:
+        return at_own_nodes(self)
 
     def interpolation(self, sites: Ints) -> sparse.csr_array:
-        entries = np.ones(len(sites)), sites, np.arange(len(sites) + 1)
-        return sparse.csr_array(entries, shape=(len(sites), self.beam.site_count))
+        entries = np.ones(len(sites)), self.structure.runs.rank(sites), np.arange(len(sites) + 1)
+        return sparse.csr_array(entries, shape=(len(sites), self.structure.sites.count))
 
     def sample(self, comm: Comm) -> Bonds:
-        mine = share(self.beam.site_count, comm)
-        beam = self.beam
-        ids = beam.bonds_from(np.arange(mine.start, mine.stop))
-        first, second = map(self.interpolation, beam.ends(ids))
-        stiffness, strength = beam.material(ids)
-        return Bonds(ids, beam.vectors(ids), stiffness, strength, second - first, np.ones(len(ids)))
+        structure = self.structure
+        ids = structure.bonds_from(structure.runs.listed()[share(structure.sites.count, comm)])
+        first, second = map(self.interpolation, structure.ends(ids))
+        stiffness, strength = structure.material(ids)
+        vectors = structure.vectors(ids)
+        return Bonds(ids, vectors, stiffness, strength, second - first, np.ones(len(ids)))
 
 
-def build_network(
-    discretisation: Discretisation, law: BondLaw, history: History, comm: Comm
-) -> Network:
-    """The energy of a discretised beam, with its supports and its load. Collective."""
-    beam, interpolation = discretisation.beam, discretisation.interpolation
-    bonds = discretisation.sample(comm)
-    pin, roller, *loaded = interpolation(beam.anchors).indices.astype(np.int64)
-    network = Network(bonds, law, history, np.array([2 * pin, 2 * pin + 1, 2 * roller + 1]), comm)
-    load = np.zeros((bonds.stencil.shape[1], 2))
-    load[loaded, 1] = -1 / len(loaded)
-    assign(network.load, load.ravel())
+def at_own_nodes(discretisation: Discretisation) -> Conditions:
+    """The conditions by node, if each held site is a node to itself."""
+    anchors = discretisation.structure.anchors
+    to_nodes = discretisation.interpolation(anchors.sites).T
+    held, displacement, force = (to_nodes @ (1.0 * values) for values in anchors.conditions)
+    return Conditions(held != 0, displacement, force)
+
+
+def build_network(discretisation: Discretisation, history: History, comm: Comm) -> Network:
+    """The energy of a discretised structure, with its supports and its load. Collective."""
+    structure, (held, displacement, force) = discretisation.structure, discretisation.conditions
+    bonds, fixed = discretisation.sample(comm), np.flatnonzero(held)
+    network = Network(bonds, structure.law, history, fixed, comm, structure.hinged)
+    assign(network.load, np.where(held, 0.0, force).ravel())
+    assign(network.prescribed, displacement.ravel())
     return network

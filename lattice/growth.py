@@ -1,4 +1,4 @@
-"""The growth of damage that dissipates a prescribed energy."""
+"""The growth of damage that dissipates a prescribed energy, or that the strains demand."""
 
 from typing import NamedTuple
 
@@ -16,6 +16,16 @@ class Growth(NamedTuple):
     scale: float
     bonds: Ints
     kappa: Floats
+
+
+def follow(
+    law: BondLaw, usage: Floats, threshold: Floats, spent: Floats, strength: Floats, volume: Floats
+) -> tuple[Growth, float]:
+    """The growth for s = 1, and what it dissipates in this rank's bonds. See `grow`."""
+    loading = np.flatnonzero(usage > 1)
+    kappa = usage[loading] * threshold[loading] / strength[loading]
+    weights = volume[loading] * strength[loading] ** 2
+    return Growth(1.0, loading, kappa), float(weights @ (law.dissipation(kappa) - spent[loading]))
 
 
 def grow(

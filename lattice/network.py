@@ -7,9 +7,10 @@ from scipy import sparse
 
 from lattice import kernels
 from lattice.assembly import Assembly
-from lattice.growth import Growth, grow
+from lattice.growth import Growth, follow, grow
 from lattice.history import History
 from lattice.law import BondLaw
+from lattice.runs import among
 from solvers.arrays import Floats, Ints, Mask
 from solvers.parallel import concatenate
 from solvers.runtime import Comm, Vec
@@ -17,6 +18,11 @@ from solvers.softening import Trial
 
 #: A bond's stiffness has changed if it has moved by this share of its intact value.
 CHANGE = 0.05
+#: The matrix, which only preconditions and certifies, must be regular though pieces hang loose or
+#: have broken off. So in it a hinged bond resists turning with this share of its stiffness,
+HINGE = 1e-4
+#: and each unknown is tied to the ground by this stiffness, in EA / l0.
+GROUND = 1e-12
 
 
 class Bonds(NamedTuple):
@@ -40,15 +46,26 @@ class Network:
     """V = sum over bonds of EA r0 (1 - omega) eps^2 / 2, with omega = 0 in compression.
 
     Strains are geometrically exact. The unknowns are two to a node, and those numbered in `fixed`
-    stay zero. Implements `solvers.softening.Softening`.
+    keep the values that they are given. Implements `solvers.softening.Softening`.
     """
 
     def __init__(
-        self, bonds: Bonds, law: BondLaw, history: History, fixed: Ints, comm: Comm
+        self,
+        bonds: Bonds,
+        law: BondLaw,
+        history: History,
+        fixed: Ints,
+        comm: Comm,
+        hinged: Ints | None = None,
     ) -> None:
         self.bonds, self.law, self.comm = bonds, law, comm
+        #: The sorted ids of the bonds that may turn freely about one of their ends.
+        self.hinged = np.empty(0, np.int64) if hinged is None else hinged
+        self._hinged = np.flatnonzero(among(bonds.ids, self.hinged))
         self.assembly = Assembly(bonds.stencil, fixed, comm)
         self.matrix, self.load = self.assembly.matrix, self.assembly.vector()
+        #: The values of the fixed unknowns under the unit load; zero for the others.
+        self.prescribed = self.assembly.vector()
         #: What the bonds' vectors have gained while all unknowns are zero; if empty, nothing.
         self.offsets = np.empty((0, 2))
         #: Counts the calls of `remember` and `assemble`.
@@ -62,7 +79,8 @@ class Network:
         #: A patch also has bonds that none of its nodes can stretch.
         self._movable = np.flatnonzero(np.diff(self._stencil[0])).astype(np.uint32)
         self._axes, self._stiffness = np.zeros((count, 2)), np.zeros((count, 2))
-        self._assembled = np.zeros(count)
+        self._assembled, self._forces = np.zeros(count), self.assembly.zeros()
+        self._constrained = True
         self._noticeable = CHANGE * bonds.weights / self._lengths
         self.remember(history)
 
@@ -99,12 +117,17 @@ class Network:
         nodal, geometry = self.assembly.gather(unknowns), (self.bonds.vectors, self._lengths)
         kernels.stretch(self._stencil, nodal, self.offsets, *geometry, self.strain, self._axes)
 
-    def evaluate(self, unknowns: Vec, dissipation: float, gradient: Vec) -> Trial:
+    def evaluate(self, unknowns: Vec, dissipation: float | None, gradient: Vec) -> Trial:
         self.stretch(unknowns)
         np.divide(self.strain, self._threshold, out=self._usage)
         weights, strength = self.bonds.weights, self.bonds.strength
         state = self._usage, self._threshold, self._spent, strength, self._volumes
-        self._growth = scale, loading, kappa = grow(self.law, *state, dissipation, self.comm)
+        if dissipation is None:
+            self._growth, dissipated = follow(self.law, *state)
+        else:
+            self._growth, dissipated = grow(self.law, *state, dissipation, self.comm), 0.0
+        scale, loading, kappa = self._growth
+        self._constrained = dissipation is not None
         committed = self._secant[loading]
         self._secant[loading] = self.law.secant(kappa)
         forces = self.assembly.zeros()
@@ -121,8 +144,14 @@ class Network:
         self._secant[loading] = committed
         slopes = weights[loading] * self.law.slope(kappa)
         self._stiffness[loading, 0] = slopes / self._lengths[loading]
+        self._forces = forces
         self.assembly.add_up(forces, gradient)
-        return Trial(self.comm.allreduce(stored), scale)
+        return Trial(self.comm.allreduce(stored + dissipated), scale)
+
+    def reaction(self, vector: Vec | None = None) -> float:
+        """`prescribed` times the internal forces of the last `evaluate`, or times K_t `vector`."""
+        forces = self._forces if vector is None else self.resistance(vector, self._movable)
+        return self.comm.allreduce(float(np.vdot(forces, self.assembly.gather(self.prescribed))))
 
     def coupling(self, out: Vec) -> None:
         """c = sqrt(2 / sum of EA r0 a^2 D' kappa) * sum of EA a D' dr/du, over the loading bonds.
@@ -135,7 +164,7 @@ class Network:
         pulls = self.bonds.weights[loading] * strength * self.law.dissipation_rate(kappa)
         total = self.comm.allreduce(pulls @ (self._lengths[loading] * strength * kappa))
         forces = self.assembly.zeros()
-        if total > 0:
+        if total > 0 and self._constrained:
             kernels.pull(self._stencil, loading, pulls * np.sqrt(2 / total), self._axes, forces)
         self.assembly.add_up(forces, out)
 
@@ -151,9 +180,13 @@ class Network:
         self.assembly.add_up(self.resistance(vector, self._movable, convex), out)
 
     def assemble(self, convex: bool = False) -> None:
-        pattern = self.assembly.pattern
+        pattern, hinged = self.assembly.pattern, self._hinged
+        across = self._stiffness[hinged, 1]
+        self._stiffness[hinged, 1] = np.maximum(across, 0 if convex else -np.inf)
+        self._stiffness[hinged, 1] += HINGE * self.bonds.weights[hinged]
         blocks = kernels.assemble(self._stencil, self._axes, self._stiffness, convex, *pattern)
-        self.assembly.fill(blocks)
+        self._stiffness[hinged, 1] = across
+        self.assembly.fill(blocks, GROUND)
         self._assembled[:] = self._stiffness[:, 0]
         self.revision += 1
 

@@ -47,7 +47,9 @@ class BondPatch:
         self._mine = slice(*np.searchsorted(unknowns, [first, last]))
         self._owned = unknowns[self._mine] - first
         self._fixed = np.flatnonzero(self._everywhere(np.isin(self._owned, assembly.fixed)))
-        self.model = Network(part, network.law, network.history, self._fixed, MPI.COMM_SELF)
+        self.model = Network(
+            part, network.law, network.history, self._fixed, MPI.COMM_SELF, network.hinged
+        )
         self.model.load = self.restrict(network.load)
 
     def hold(self, unknowns: Vec) -> None:

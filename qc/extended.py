@@ -1,16 +1,19 @@
 """The extended Quasicontinuum of a cracked beam: one mesh, with its enrichment and summation."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from lattice.beam import DIRECTIONS, Beam
 from lattice.crack import Crack
+from lattice.discretisation import at_own_nodes
 from lattice.history import History
 from lattice.law import BondLaw
 from lattice.network import Bonds
 from lattice.shapes import widened
+from lattice.structure import Structure
 from qc.bond_summation import BondRule
 from qc.cut_summation import central_bonds
 from qc.enrichment import EnrichedSpace
@@ -20,6 +23,7 @@ from qc.smeared_damage import SmearedDamage
 from solvers.arrays import Ints, Mask, distinct
 from solvers.parallel import share
 from solvers.runtime import Comm
+from specimen.conditions import Conditions
 
 
 @dataclass(frozen=True)
@@ -87,6 +91,14 @@ class ExtendedQC:
         self.fringe = np.zeros(len(self.bonds), dtype=bool)
         if len(self.smeared.bonds):
             self._set_boundary_layer_aside()
+
+    @property
+    def structure(self) -> Structure:
+        return self.beam.structure
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        return at_own_nodes(self)
 
     def interpolation(self, sites: Ints) -> sparse.csr_array:
         return self.space.interpolation(sites)

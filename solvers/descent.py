@@ -21,11 +21,12 @@ class Descent:
         self.model, self.hessian = model, Hessian(model)
         self._gradient = model.load.duplicate()
         self.unknowns = model.load.duplicate()
-        self.force = self.dissipation = 0.0
+        self.force = 0.0
+        self.dissipation: float | None = 0.0
         self.trial = Trial(0.0, 1.0)
         self.iterations = self.saddles = 0
 
-    def start(self, unknowns: Vec, force: float, dissipation: float) -> None:
+    def start(self, unknowns: Vec, force: float, dissipation: float | None) -> None:
         """Go on from here. The vector is changed in place."""
         self.unknowns, self.force, self.dissipation = unknowns, force, dissipation
         self.trial = self.model.evaluate(unknowns, dissipation, self._gradient)
@@ -92,7 +93,7 @@ class Descent:
         while not change <= 1e-4 * length * slope + ROUND_OFF * stored:
             if length < 1e-10:
                 raise SolveError(
-                    f"the line search found no lower energy near the force {self.force:.6g}"
+                    f"the line search found no lower energy near the load {self.force:.6g}"
                 )
             parabola = -slope * length / (2 * (change - slope * length))
             length *= min(parabola, 0.5) if parabola > 0.1 else 0.1

@@ -14,7 +14,7 @@ from solvers.descent import Descent
 from solvers.errors import SolveError
 from solvers.interrupts import poll
 from solvers.runtime import PETSc, Vec
-from solvers.softening import Patch, Patches, Softening
+from solvers.softening import Patch, Patches, Softening, Trial
 
 #: A state obeys the damage law when |s - 1| is under this.
 SCALE_TOLERANCE = 1e-5
@@ -49,14 +49,23 @@ class DissipationControl:
     """Finds the stable states of one model. Collective."""
 
     def __init__(
-        self, model: Softening, patches: Patches | None, tolerance: float, max_iterations: int
+        self,
+        model: Softening,
+        patches: Patches | None,
+        tolerance: float,
+        max_iterations: int,
+        *,
+        displaced: bool = False,
     ) -> None:
         self.descent = Descent(model)
         self._patches, self._tolerance, self._max_iterations = patches, tolerance, max_iterations
         self._comm = model.load.comm.tompi4py()
         self._local: tuple[Patch, Descent] | None = None
         self._has_swung = False
-        #: A solve is given up as soon as its force is heading below this.
+        #: Whether displacements are prescribed, which no spring can follow.
+        self._displaced = displaced
+        #: A solve is given up as soon as its force is heading below this. Under displacements
+        #: alone, that force is their reaction.
         self.least_force = 0.0
 
     def prepare(self, unknowns: Vec, dissipation: float) -> None:
@@ -66,7 +75,7 @@ class DissipationControl:
         self.descent.hessian.refresh()
 
     def compliance(self, load: Vec | None = None) -> Vec:
-        """The displacement under the unit load or another, by the Hessian last factorised."""
+        """The displacement under the unit forces or others, by the Hessian last factorised."""
         load = self.descent.model.load if load is None else load
         displacement = load.duplicate()
         self.descent.hessian.solve(load, displacement)
@@ -89,7 +98,7 @@ class DissipationControl:
         """
         descent, guess, slack = self.descent, force, ROUGH if rough else 1.0
         descent.start(unknowns, force, dissipation)
-        spring = SPRING * abs(force / unknowns.dot(descent.model.load))
+        spring = 0.0 if self._displaced else SPRING * abs(force / unknowns.dot(descent.model.load))
         relaxation = _UnderRelaxation()
         for _ in range(self._max_iterations):
             poll(self._comm)
@@ -102,19 +111,38 @@ class DissipationControl:
                 self._has_swung |= relaxation.swings > 1 and abs(scale - 1) > WIDE_SWING
                 # The damage is that of s u, so this changes nothing but the size of the state.
                 unknowns.scale(scale)
-                force *= scale
-                if not 0 < guess / 100 < force < 100 * guess:
-                    raise SolveError(f"the force ran away from its guess, {guess:.6g}")
-                self._check(force)
+                force, stored = force * scale, stored * scale**2
+                if not (guess and 0.01 < force / guess < 100):
+                    raise SolveError(f"the load ran away from its guess, {guess:.6g}")
+                self._check(force, stored)
             descent.hessian.spring = spring if self._has_swung else 0.0
             if self._local:
-                force = self._relax(*self._local, unknowns, force, dissipation, negligible / 10)
+                force = self._relax(unknowns, force, dissipation, negligible / 10, stored)
             if rescale or self._local:
                 descent.start(unknowns, force, dissipation)
             lawful = abs(descent.trial.scale - 1) <= slack * SCALE_TOLERANCE
             if descent.iterate(negligible, self._precondition, final=lawful, certify=certify):
                 return float(force), descent.trial.stored
             force = descent.force
+        raise self._exhausted(force)
+
+    def solve_at(self, unknowns: Vec, force: float, negligible: float, *, grow: bool) -> Trial:
+        """Move `unknowns` to a certified minimum at a given load, with damage that may `grow`.
+
+        If it may not, the scale of the result is under one where it should have.
+        """
+        descent, dissipation = self.descent, None if grow else 0.0
+        descent.hessian.spring = self.least_force = 0.0
+        descent.start(unknowns, force, dissipation)
+        for _ in range(self._max_iterations):
+            poll(self._comm)
+            PETSc.garbage_cleanup(self._comm)
+            self._choose_patch()
+            if self._local:
+                self._relax(unknowns, force, dissipation, negligible / 10, descent.trial.stored)
+                descent.start(unknowns, force, dissipation)
+            if descent.iterate(negligible, self._precondition):
+                return descent.trial
         raise self._exhausted(force)
 
     def destroy(self) -> None:
@@ -131,26 +159,29 @@ class DissipationControl:
 
     def _relax(
         self,
-        patch: Patch,
-        local: Descent,
         unknowns: Vec,
         force: float,
-        dissipation: float,
+        dissipation: float | None,
         negligible: float,
+        stored: float,
     ) -> float:
         """Minimise G over the patch, and return the force that the spring then bears."""
+        assert self._local
+        patch, local = self._local
         patch.hold(unknowns)
         movement = patch.model.load.duplicate()
         movement.zeroEntries()
         local.hessian.spring = self.descent.hessian.spring
         local.start(movement, force, dissipation)
+        elsewhere = stored - local.trial.stored
         if not local.hessian.ready:
             local.hessian.refresh()
         for _ in range(self._max_iterations):
             if local.iterate(negligible, local.hessian.solve):
                 patch.add(movement, unknowns)
                 return local.force
-            self._check(local.force * local.trial.scale)
+            stored, scale = local.trial
+            self._check(local.force * scale, (elsewhere + stored) * scale**2)
         raise self._exhausted(force)
 
     def _precondition(self, residual: Vec, out: Vec) -> None:
@@ -165,12 +196,14 @@ class DissipationControl:
             local.hessian.solve(left, correction)
             patch.add(correction, out)
 
-    def _check(self, force: float) -> None:
-        if force < self.least_force:
+    def _check(self, load: float, stored: float) -> None:
+        if self.least_force <= 0:
+            return
+        if abs(2 * stored / load if self._displaced else load) < self.least_force:
             raise SolveError(f"the force fell below {self.least_force:.6g}")
 
     def _exhausted(self, force: float) -> SolveError:
         return SolveError(
             f"no stable equilibrium within solver.max_iterations = {self._max_iterations} Newton "
-            f"iterations, near the force {force:.6g}"
+            f"iterations, near the load {force:.6g}"
         )

@@ -8,7 +8,11 @@ at which the strains of s u would dissipate exactly dD, and takes on that damage
 is bounded below, has the ordinary residual as its gradient and K_t + c c^T as its Hessian, where
 K_t is the tangent stiffness.
 
-The load may act through a spring, as in a testing machine: F falls by k for each unit that f.u
+Displacements may be prescribed too, in proportion to F. They are entries of u that no step moves,
+and G is then a function of the others. With no dD prescribed, damage grows as the strains demand,
+V includes what that dissipates, and s is 1.
+
+A force may act through a spring, as in a testing machine: F falls by k for each unit that f.u
 gains, which adds k f f^T to the Hessian. While rotations are small V is homogeneous in u, and the
 spring changes neither the equilibria nor their stability. Once a cracked beam turns about a hinge,
 G under a dead load loses its curvature along u itself, and has no minimum with s = 1.
@@ -36,7 +40,7 @@ class Softening(Protocol):
     #: The matrix that `assemble` fills.
     matrix: Mat
 
-    def evaluate(self, unknowns: Vec, dissipation: float, gradient: Vec) -> Trial:
+    def evaluate(self, unknowns: Vec, dissipation: float | None, gradient: Vec) -> Trial:
         """Fill `gradient` with the internal forces, under the damage that dissipates so much."""
 
     def coupling(self, out: Vec) -> None:

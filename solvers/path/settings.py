@@ -17,8 +17,16 @@ class Stepping:
     max_steps: int = 5000
     #: The largest gap between a step's work and its energy, as a share of its dissipation.
     balance_tolerance: float = 0.01
-    #: A specimen that stores more than this is carried by what cannot break, and the run ends.
-    most_energy: float = np.inf
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Where to give up on a force that keeps rising."""
+
+    #: A specimen that stores more than this is carried by what cannot break.
+    energy: float = np.inf
+    #: The largest compressive strain that the model is meant for.
+    compression: float = np.inf
 
 
 @dataclass(frozen=True)

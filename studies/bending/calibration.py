@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from calibration import BracedCell, Checkerboard
-from calibration.unit_cell import TractionSeparation
+from calibration import Checkerboard
+from calibration.bond_lattice import continuum_laws
+from lattice import LatticeMaterial
 from studies.bending.case import BendingCase
 from studies.drawing.plotting import colour, dashes, new_figure, save
 from studies.runner.study import Figure
@@ -15,28 +16,17 @@ from studies.runner.study import Figure
 
 def calibrate(case: BendingCase) -> dict[str, Any]:
     """The contents of calibration.json, in EA and l0."""
-    cell = BracedCell(case.material.law)
-    curve = cell.traction_separation(contract=case.continuum.cell == "free")
     board = Checkerboard(case.material.law)
     strain, stress = board.horizontal_bonds()
-    return {
-        "spacing": 1.0,
-        **cell.stiffness().as_dict(),
-        "peak_traction": curve.strength,
-        "peak_opening": float(curve.opening[curve.traction.argmax()]),
-        "fracture_energy": curve.fracture_energy,
-        "traction_separation": _table(curve),
+    laws = continuum_laws(LatticeMaterial(board.law), contract=case.continuum.cell == "free")
+    return laws | {
         "checkerboard": {
             "cracking_strain": board.cracking_strain,
             "edge_layer": board.edge_layer,
             "horizontal_bonds": {"strain": strain.tolist(), "stress": stress.tolist()},
-            "traction_separation": _table(board.traction_separation()),
+            "traction_separation": board.traction_separation().as_dict(),
         },
     }
-
-
-def _table(curve: TractionSeparation) -> dict[str, list[float]]:
-    return {"opening": curve.opening.tolist(), "traction": curve.traction.tolist()}
 
 
 def plot_calibration(

@@ -1,59 +1,48 @@
 """Where the parts of a case's beam are, and whether they keep clear of each other."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import combinations
 from math import hypot
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lattice.shapes import Box
-from solvers.arrays import Floats, Ints
-
-if TYPE_CHECKING:
-    from studies.bending.case import BendingCase
+from specimen import Box
+from studies.bending.geometry import Aggregates, Padding, Specimen
 
 #: The least distance between two parts, in l0: a thinner wall has no braced cell to stand on.
 CLEARANCE = 2
 
 
-def padding_boxes(case: BendingCase, *, notches: bool = False) -> tuple[Box, ...]:
-    """The padding at the two supports and under the loads; then, if asked, the notches."""
-    specimen, padding = case.specimen, case.padding
-    length, height, middle = specimen.length, specimen.height, specimen.length // 2
-    reach = padding.load_width // 2
-    cuts = specimen.all_notches if notches else ()
-    return (
-        Box(0, padding.support_width, 0, padding.support_height),
-        Box(length - padding.support_width, length, 0, padding.support_height),
+def padding_boxes(specimen: Specimen, padding: Padding) -> list[Box]:
+    """The padding at the two supports and under the loads."""
+    end, top, reach = specimen.length // 2, specimen.height, padding.load_width // 2
+    return [
+        Box((-end, 0), (padding.support_width - end, padding.support_height)),
+        Box((end - padding.support_width, 0), (end, padding.support_height)),
         *(
-            Box(middle + x - reach, middle + x + reach, height - padding.load_depth, height)
+            Box((x - reach, top - padding.load_depth), (x + reach, top))
             for x in specimen.load_points
         ),
-        *(Box(middle + cut.x, middle + cut.x + 1, 0, cut.depth) for cut in cuts),
-    )
+    ]
 
 
-def guard_size(case: BendingCase) -> int:
+def notch_boxes(specimen: Specimen) -> list[Box]:
+    """The cells that each notch runs through."""
+    return [Box((cut.x, 0), (cut.x + 1, cut.depth)) for cut in specimen.all_notches]
+
+
+def guard_size(specimen: Specimen, padding: Padding) -> int:
     """The side of the square at each support in which nothing damages, in l0."""
-    return min(int(case.padding.support_guard * case.specimen.height), case.specimen.length // 8)
+    return min(int(padding.support_guard * specimen.height), specimen.length // 8)
 
 
-def distance_to_box(box: Box, i: Ints | float, j: Ints | float) -> Floats:
-    """From points (i, j), in l0."""
-    return np.hypot(i - np.clip(i, box.left, box.right), j - np.clip(j, box.bottom, box.top))
-
-
-def conflicts(case: BendingCase) -> Iterator[str]:
+def conflicts(specimen: Specimen, padding: Padding, mix: Aggregates) -> Iterator[str]:
     """What is wrong with the places of the loads, notches, holes and aggregates."""
-    yield from _loads_and_notches(case)
-    yield from _circles(case)
+    yield from _loads_and_notches(specimen, padding)
+    yield from _circles(specimen, padding, mix)
 
 
-def _loads_and_notches(case: BendingCase) -> Iterator[str]:
-    specimen, padding = case.specimen, case.padding
+def _loads_and_notches(specimen: Specimen, padding: Padding) -> Iterator[str]:
     free = specimen.length // 2 - padding.support_width
     narrowest, widest = padding.load_width + 2, 2 * free - padding.load_width - 4
     if specimen.load_span and not narrowest <= specimen.load_span <= widest:
@@ -62,7 +51,7 @@ def _loads_and_notches(case: BendingCase) -> Iterator[str]:
             f"be 0, or from {narrowest} to {widest}"
         )
     deepest = specimen.height - padding.load_depth - CLEARANCE
-    free = min(free, specimen.length // 2 - guard_size(case))
+    free = min(free, specimen.length // 2 - guard_size(specimen, padding))
     for cut in specimen.notches:
         if cut.depth > deepest:
             yield (
@@ -82,8 +71,7 @@ def _loads_and_notches(case: BendingCase) -> Iterator[str]:
             )
 
 
-def _circles(case: BendingCase) -> Iterator[str]:
-    specimen, mix = case.specimen, case.aggregates
+def _circles(specimen: Specimen, padding: Padding, mix: Aggregates) -> Iterator[str]:
     if mix.min_radius > mix.max_radius:
         yield (
             f"aggregates.min_radius = {mix.min_radius:g} must be at most "
@@ -100,13 +88,13 @@ def _circles(case: BendingCase) -> Iterator[str]:
         for key in ("holes", "aggregates")
         for circle in getattr(specimen, key)
     ]
-    boxes, middle = padding_boxes(case, notches=True), specimen.length / 2
+    boxes, middle = padding_boxes(specimen, padding) + notch_boxes(specimen), specimen.length / 2
     apart = f"it must stay {CLEARANCE} spacings away"
     for name, circle in named:
         room = circle.radius + CLEARANCE
         if abs(circle.x) + room > middle or not room <= circle.y <= specimen.height - room:
             yield f"{name} with radius = {circle.radius:g} reaches the edge of the beam: {apart}"
-        if any(distance_to_box(box, middle + circle.x, circle.y) < room for box in boxes):
+        if any(box.distance(np.array([[circle.x, circle.y]]))[0] < room for box in boxes):
             yield f"{name} with radius = {circle.radius:g} reaches a notch or padding: {apart}"
     for (name, first), (other, second) in combinations(named, 2):
         if hypot(first.x - second.x, first.y - second.y) < first.radius + second.radius + CLEARANCE:

@@ -20,11 +20,12 @@ from solvers.arrays import Floats, State
 from solvers.errors import SolveError
 from solvers.fields import Fields
 from solvers.findings import Finding
+from solvers.path.model import Response
 from solvers.runtime import Comm
 from solvers.self_check import FirstExcess
 from studies.bending.case import BendingCase
 from studies.bending.continuum_beam import ContinuumBeam
-from studies.bending.model import ONSET, Response
+from studies.bending.model import ONSET
 
 #: The largest element on the crack, over E / |dT/dDelta| at the law's steepest. Larger ones
 #: soften faster than the bulk around them can hold, and snap open one by one.

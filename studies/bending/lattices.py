@@ -2,13 +2,18 @@
 
 import numpy as np
 
+from lattice.confined import ConfinedModel
 from lattice.discretisation import FullLattice
+from lattice.model import LatticeModel
+from lattice.structure import Structure
 from solvers.runtime import Comm
 from studies.bending.case import BendingCase
-from studies.bending.lattice_model import LatticeModel
-from studies.bending.qc_model import QCModel
-from studies.bending.specimen import build_beam
-from studies.bending.strip_model import StripModel
+from studies.bending.model import ONSET, convergence
+from studies.bending.qc_model import QCModel, build_beam
+from studies.bending.specimen import build_problem, strips
+
+#: Bonds within this share of the height of a strip belong to the crack's own neighbourhood.
+NEAR_THE_CRACK = 0.25
 
 
 def element_size(case: BendingCase, model: str) -> float:
@@ -20,9 +25,11 @@ def element_size(case: BendingCase, model: str) -> float:
 def build_lattice(case: BendingCase, model: str, comm: Comm) -> LatticeModel:
     """The model of this name, unloaded."""
     if model == "full":
-        return LatticeModel(case, FullLattice(build_beam(case)), comm)
+        return LatticeModel(FullLattice(Structure(build_problem(case))), convergence(case), comm)
     if model == "full-no-ddz":
-        return StripModel(case, comm)
+        zone = strips(case), NEAR_THE_CRACK * case.specimen.height
+        advice = {"onset": ONSET, "instead": "qc-fine"}
+        return ConfinedModel(build_problem(case), *zone, convergence(case), comm, **advice)
     better = "qc-fine" if model == "qc-coarse" else "full"
     return QCModel(case, build_beam(case), element_size(case, model), better, comm)
 

@@ -10,10 +10,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Rectangle
 
-from lattice.beam import Beam
 from solvers.arrays import Floats
+from studies.bending.case import BendingCase
 from studies.bending.outline import draw_beam, draw_parts
-from studies.bending.specimen import build_beam
 from studies.drawing.plotting import colour, new_figure, save
 from studies.drawing.symbols import SYMBOL_SIZE
 from studies.runner.results import ModelResults, Results
@@ -32,11 +31,11 @@ def plot_damage(results: Results, folder: Path) -> Iterator[Figure]:
     lattices = [model for name, model in results.models.items() if not name.startswith("fe-")]
     if not lattices:
         return
-    beam, first = build_beam(results.case), lattices[0]
-    yield _checkerboard(beam, first, folder)
-    figure, panels = _beams(beam, lattices)
+    case, first = results.case, lattices[0]
+    yield _checkerboard(case, first, folder)
+    figure, panels = _beams(case, lattices)
     for axes, model in zip(panels, lattices, strict=True):
-        drawn = _draw_damage(axes, *_bonds(model.frame()), _line_width(beam))
+        drawn = _draw_damage(axes, *_bonds(model.frame()), _line_width(case))
         axes.set_title(model.name)
     figure.colorbar(drawn, ax=panels, label=r"damage $\omega$", fraction=0.03, pad=0.01)
     yield save(figure, folder / "damage.png", f"The damaged bonds at the last step. {_LEGEND}")
@@ -57,7 +56,7 @@ def plot_meshes(results: Results, folder: Path) -> Iterator[Figure]:
             views.append((model, 0, name))
     if not views:
         return
-    figure, panels = _beams(build_beam(results.case), [model for model, _, _ in views])
+    figure, panels = _beams(results.case, [model for model, _, _ in views])
     for axes, (model, step, title) in zip(panels, views, strict=True):
         lines = LineCollection(_edges(model.frame(step)), colors=colour(model.name), linewidths=0.3)
         axes.add_collection(lines)
@@ -66,21 +65,21 @@ def plot_meshes(results: Results, folder: Path) -> Iterator[Figure]:
     yield save(figure, folder / "meshes.png", caption)
 
 
-def _checkerboard(beam: Beam, model: ModelResults, folder: Path) -> Figure:
+def _checkerboard(case: BendingCase, model: ModelResults, folder: Path) -> Figure:
     segments, damage = _bonds(model.frame(_peak_frame(model)))
-    height = _beam_height(beam)
+    height = _beam_height(case)
     figure, (whole, detail) = new_figure(
         2, size=(_WIDTH, height + 3.6), height_ratios=[height, 3.4]
     )
-    _outline(whole, beam, model.name)
-    drawn = _draw_damage(whole, segments, damage, _line_width(beam))
+    _outline(whole, case, model.name)
+    drawn = _draw_damage(whole, segments, damage, _line_width(case))
     # Beside the worst bond rather than on it, where the pattern is that of the whole zone.
     worst = segments[damage.argmax(), 0]
     corner = np.array([worst[0] - 0.75 * _CLOSE_UP[0], max(worst[1] - _CLOSE_UP[1] / 2, -0.5)])
     whole.add_patch(Rectangle(tuple(corner), *_CLOSE_UP, fill=False, color="k", linewidth=0.8))
     whole.set_title(f"{model.name} at its {_largest_force(model)}")
     near = (np.abs(segments[:, 0] - corner - _CLOSE_UP / 2) < _CLOSE_UP).all(axis=1)
-    draw_parts(detail, beam)
+    draw_parts(detail, case)
     detail.add_collection(LineCollection(list(segments[near]), colors="0.85", linewidths=0.6))
     _draw_damage(detail, segments[near], damage[near], 3.0)
     x, y = np.column_stack([corner, corner + _CLOSE_UP])
@@ -103,36 +102,36 @@ def _largest_force(model: ModelResults) -> str:
     return "largest force" if model.summary["peak_force"] is None else "peak force"
 
 
-def _inches_per_spacing(beam: Beam) -> float:
-    return min(0.8 * _WIDTH / beam.length, 3.5 / beam.height)
+def _inches_per_spacing(case: BendingCase) -> float:
+    return min(0.8 * _WIDTH / case.specimen.length, 3.5 / case.specimen.height)
 
 
-def _beam_height(beam: Beam) -> float:
+def _beam_height(case: BendingCase) -> float:
     """Inches for one beam with its symbols and its title."""
-    return _inches_per_spacing(beam) * beam.height + 2.4 * SYMBOL_SIZE / 72 + 0.4
+    return _inches_per_spacing(case) * case.specimen.height + 2.4 * SYMBOL_SIZE / 72 + 0.4
 
 
-def _line_width(beam: Beam) -> float:
+def _line_width(case: BendingCase) -> float:
     """Half a spacing, in points."""
-    return float(np.clip(36 * _inches_per_spacing(beam), 0.25, 2.0))
+    return float(np.clip(36 * _inches_per_spacing(case), 0.25, 2.0))
 
 
-def _beams(beam: Beam, models: list[ModelResults]) -> tuple[Any, Any]:
-    size = _WIDTH, len(models) * _beam_height(beam) + 0.4
+def _beams(case: BendingCase, models: list[ModelResults]) -> tuple[Any, Any]:
+    size = _WIDTH, len(models) * _beam_height(case) + 0.4
     figure, panels = new_figure(len(models), size=size, squeeze=False, sharex=True)
     for axes, model in zip(panels.flat, models, strict=True):
-        _outline(axes, beam, model.name)
+        _outline(axes, case, model.name)
     panels[-1, 0].set_xlabel("$x / l_0$")
     return figure, panels[:, 0]
 
 
-def _outline(axes: Any, beam: Beam, model: str) -> None:
-    draw_beam(axes, beam, padded=model != "fe-cz")
+def _outline(axes: Any, case: BendingCase, model: str) -> None:
+    draw_beam(axes, case, padded=model != "fe-cz")
     # Room for the symbols, whose size on the page is fixed.
-    margin = 1.2 * SYMBOL_SIZE / 72 / _inches_per_spacing(beam)
-    half = beam.length / 2 + margin
-    axes.set(xlim=(-half, half), ylim=(-margin, beam.height + margin), aspect="equal")
-    axes.set(yticks=[0, beam.height], ylabel="$y / l_0$")
+    margin = 1.2 * SYMBOL_SIZE / 72 / _inches_per_spacing(case)
+    half = case.specimen.length / 2 + margin
+    axes.set(xlim=(-half, half), ylim=(-margin, case.specimen.height + margin), aspect="equal")
+    axes.set(yticks=[0, case.specimen.height], ylabel="$y / l_0$")
 
 
 def _segments(frame: Any) -> Floats:

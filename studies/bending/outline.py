@@ -2,36 +2,43 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection
 from matplotlib.patches import Circle, Rectangle
 
-from lattice.beam import Beam
+from specimen import Box
+from studies.bending.case import BendingCase
+from studies.bending.clearance import notch_boxes, padding_boxes
+from studies.bending.specimen import all_aggregates
 from studies.drawing import symbols
 
+_EDGE: dict[str, Any] = {"edgecolor": "0.35", "linewidth": 0.6}
 
-def draw_beam(axes: Axes, beam: Beam, *, padded: bool = True) -> None:
+
+def draw_beam(axes: Axes, case: BendingCase, *, padded: bool = True) -> None:
     """Its parts, supports and loads, on axes in l0. The symbols stand outside its outline."""
-    draw_parts(axes, beam, padded=padded)
-    half = beam.length / 2
+    draw_parts(axes, case, padded=padded)
+    half, loads = case.specimen.length / 2, case.specimen.load_points
     symbols.support(axes, (-half, 0))
     symbols.support(axes, (half, 0), roller=True)
-    loads = beam.load_columns
-    for column in loads:
+    for x in loads:
         label = "$F$" if len(loads) == 1 else f"$F/{len(loads)}$"
-        symbols.force(axes, (column - half, beam.height), label)
+        symbols.force(axes, (x, case.specimen.height), label)
 
 
-def draw_parts(axes: Axes, beam: Beam, *, padded: bool = True) -> None:
+def draw_parts(axes: Axes, case: BendingCase, *, padded: bool = True) -> None:
     """Its outline, holes, aggregates, notches and padding."""
-    left = -beam.length / 2
-    edge: dict[str, Any] = {"edgecolor": "0.35", "linewidth": 0.6}
-    axes.add_patch(Rectangle((left, 0), beam.length, beam.height, fc="0.97", zorder=0, **edge))
-    for discs, shade in ((beam.holes, "white"), (beam.aggregates, "0.82")):
-        circles = [Circle((left + disc.i, disc.j), disc.radius) for disc in discs]
-        axes.add_collection(PatchCollection(circles, facecolor=shade, zorder=0.5, **edge))
-    for notch in beam.notches:
-        axes.add_patch(Rectangle((left + notch.column, 0), 1, notch.depth, fc="white", **edge))
-    for first, last, bottom, top in beam.padding if padded else ():
-        corner, size = (left + first, bottom), (last - first, top - bottom)
-        axes.add_patch(Rectangle(corner, *size, fill=False, hatch="/////", zorder=3, **edge))
+    specimen, half = case.specimen, case.specimen.length / 2
+    _draw_box(axes, Box((-half, 0), (half, specimen.height)), fc="0.97", zorder=0)
+    for discs, shade in ((specimen.holes, "white"), (all_aggregates(case), "0.82")):
+        circles = [Circle((disc.x, disc.y), disc.radius) for disc in discs]
+        axes.add_collection(PatchCollection(circles, facecolor=shade, zorder=0.5, **_EDGE))
+    for box in notch_boxes(specimen):
+        _draw_box(axes, box, fc="white")
+    for box in padding_boxes(specimen, case.padding) if padded else ():
+        _draw_box(axes, box, fill=False, hatch="/////", zorder=3)
+
+
+def _draw_box(axes: Axes, box: Box, **style: Any) -> None:
+    axes.add_patch(Rectangle(tuple(box.bounds[0]), *np.ptp(box.bounds, axis=0), **_EDGE, **style))

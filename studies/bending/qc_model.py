@@ -7,6 +7,9 @@ import numpy as np
 from lattice.beam import Beam
 from lattice.crack import Crack
 from lattice.history import History
+from lattice.model import LatticeModel
+from lattice.shapes import Box, Disc, Notch
+from lattice.structure import Structure
 from qc.bond_criteria import BondCriteria
 from qc.bond_loads import BondLoads
 from qc.extended import ExtendedQC, Method
@@ -17,14 +20,16 @@ from qc.first_mesh import (
     strain_errors,
     stretching_pair,
 )
-from solvers.arrays import Floats, State, distinct
+from solvers.arrays import Floats, Ints, State, distinct
 from solvers.fields import Fields
 from solvers.findings import Finding
 from solvers.parallel import concatenate, share, whole
+from solvers.path.model import work
 from solvers.runtime import Comm, Vec
 from studies.bending.case import BendingCase
-from studies.bending.lattice_model import LatticeModel
-from studies.bending.model import work
+from studies.bending.clearance import guard_size, padding_boxes
+from studies.bending.model import convergence
+from studies.bending.specimen import all_aggregates, build_problem
 
 #: A larger error of the stiffness is a finding.
 TOO_STIFF = 0.1
@@ -52,7 +57,8 @@ class QCModel(LatticeModel):
         method = Method(beam, case.material.law, case.qc.order)
         crack = Crack.trace(beam, method.law, History()).straightened()
         tree = first_tree(method, element_size)
-        super().__init__(case, ExtendedQC(method, tree, crack, History()), comm)
+        super().__init__(ExtendedQC(method, tree, crack, History()), convergence(case), comm)
+        self._case, self.beam = case, beam
         self._criteria = BondCriteria(case.qc.refine_threshold, case.qc.coarsen_threshold, tree)
         #: The committed state as it was measured, before any change of mesh.
         self._accepted = self.committed.response
@@ -82,7 +88,7 @@ class QCModel(LatticeModel):
             quadratic._release()
             return super().stiffness()
         while True:
-            errors = stiffness_errors(qc, _nodal(self._compliance()))
+            errors = stiffness_errors(qc, _nodal(self.elastic_solution()))
             self._locking = float(errors.sum())
             if self._locking <= STIFFNESS_TOLERANCE:
                 break
@@ -91,10 +97,10 @@ class QCModel(LatticeModel):
         self._criteria = replace(self._criteria, first=qc.tree)
         return super().stiffness()
 
-    def load_to_damage(self) -> float:
+    def load_to_damage(self, sign: float = 1.0) -> float:
         """Sampling bonds cannot damage, so the mesh is first adapted to a linear estimate."""
         while True:
-            unknowns = self._compliance()
+            unknowns = self.elastic_solution()
             unknowns.scale(1e-6 / unknowns.dot(self.network.load))
             strain = self._strain(unknowns)
             loads = BondLoads(self.discretisation, strain, History())
@@ -135,13 +141,9 @@ class QCModel(LatticeModel):
         super().commit()
         self._accepted = self.committed.response
 
-    def opening(self) -> tuple[Floats, Floats]:
+    def concentration(self, bonds: Ints) -> Floats:
         """Within an element, a damaged bond stretches more than the interpolation says."""
-        y, opening = super().opening()
-        path = Crack.trace(self.beam, self.law, self.committed.history).path
-        bonds = 4 * self.beam.grid.number(path, np.arange(len(path)))
-        factors = self.discretisation.smeared.concentration(bonds)
-        return y, np.where(opening > 0, factors, 1) * opening
+        return self.discretisation.smeared.concentration(bonds)
 
     def fields(self) -> Fields:
         """The summed and the damaged bonds, and the edges of the elements that are not cells."""
@@ -201,8 +203,7 @@ class QCModel(LatticeModel):
             return None
         pair = stretching_pair(qc, int(loads.usage().argmax()))
         forces = self._vector(pair)
-        forces.array[self.network.assembly.fixed] = 0
-        primal, dual = _nodal(self._compliance()), _nodal(self.control.compliance(forces))
+        primal, dual = _nodal(self.elastic_solution()), _nodal(self.elastic_solution(forces))
         errors = strain_errors(qc, primal, pair, dual)
         if errors.sum() <= STRAIN_TOLERANCE:
             return None
@@ -245,3 +246,27 @@ class QCModel(LatticeModel):
 
 def _nodal(vector: Vec) -> Floats:
     return whole(vector).reshape(-1, 2)
+
+
+def build_beam(case: BendingCase) -> Beam:
+    """The specimen with its padding, notches, holes and aggregates."""
+    specimen = case.specimen
+    middle, guard = specimen.length // 2, guard_size(specimen, case.padding)
+    boxes = [
+        np.add(box.bounds, [middle, 0]).T.astype(int)
+        for box in padding_boxes(specimen, case.padding)
+    ]
+    return Beam(
+        specimen.length,
+        specimen.height,
+        load_columns=tuple(middle + x for x in specimen.load_points),
+        padding=tuple(Box(*box.ravel().tolist()) for box in boxes),
+        padding_stiffness=case.padding.stiffness,
+        guards=(Box(0, guard, 0, guard), Box(specimen.length - guard, specimen.length, 0, guard)),
+        notches=tuple(Notch(middle + cut.x, cut.depth) for cut in specimen.all_notches),
+        holes=tuple(Disc(middle + c.x, c.y, c.radius) for c in specimen.holes),
+        aggregates=tuple(Disc(middle + c.x, c.y, c.radius) for c in all_aggregates(case)),
+        aggregate_stiffness=case.aggregates.stiffness,
+        interface_strength=case.aggregates.interface_strength,
+        structure=Structure(build_problem(case)),
+    )

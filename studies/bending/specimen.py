@@ -1,67 +1,100 @@
-"""The beam that a case describes."""
+"""The problem that a bending case describes. x is counted from midspan, and y from the bottom."""
+
+from functools import lru_cache
 
 import numpy as np
 
-from lattice.beam import Beam
-from lattice.shapes import Box, Disc, Notch
+from lattice import LatticeMaterial
+from solvers.arrays import Floats, Mask
 from solvers.errors import InputError
-from specimen.grid import Grid
-from studies.bending.case import BendingCase, Circle
-from studies.bending.clearance import CLEARANCE, distance_to_box, guard_size, padding_boxes
+from specimen import Ball, Box, Force, Part, Problem, Shape, Slit, Specimen, Support
+from specimen.inclusion import Inclusion
+from specimen.shapes import EDGE_TOLERANCE, Union
+from studies.bending.case import BendingCase
+from studies.bending.clearance import CLEARANCE, guard_size, notch_boxes, padding_boxes
+from studies.bending.geometry import Circle
 
 #: Random sites to try for one aggregate before all of them are searched.
 _TRIES = 256
 
 
-def build_beam(case: BendingCase, damage_half_width: float = np.inf) -> Beam:
-    """The specimen with its padding, notches, holes and aggregates."""
-    specimen = case.specimen
-    middle, guard = specimen.length // 2, guard_size(case)
+class Hole(Ball):
+    """It takes out its sites, those on its rim too, and no bond between two other sites."""
 
-    def disc(circle: Circle) -> Disc:
-        return Disc(middle + circle.x, circle.y, circle.radius)
+    def encloses(self, points: Floats, tolerance: float = EDGE_TOLERANCE) -> Mask:
+        below, above = np.floor(points + tolerance), np.ceil(points - tolerance)
+        return self.contains(below, tolerance) & self.contains(above, tolerance)
 
-    holes = tuple(map(disc, specimen.holes))
-    listed = tuple(map(disc, specimen.aggregates))
-    drawn = _scatter(case, [*holes, *listed]) if case.aggregates.fraction else ()
-    return Beam(
-        specimen.length,
-        specimen.height,
-        load_columns=tuple(middle + x for x in specimen.load_points),
-        padding=padding_boxes(case),
-        padding_stiffness=case.padding.stiffness,
-        guards=(Box(0, guard, 0, guard), Box(specimen.length - guard, specimen.length, 0, guard)),
-        notches=tuple(Notch(middle + cut.x, cut.depth) for cut in specimen.all_notches),
-        holes=holes,
-        aggregates=listed + drawn,
-        aggregate_stiffness=case.aggregates.stiffness,
-        interface_strength=case.aggregates.interface_strength,
-        damage_half_width=damage_half_width,
+
+def build_problem(case: BendingCase) -> Problem[LatticeMaterial]:
+    """On a pin at the bottom left and a roller at the bottom right, under a total force of one."""
+    specimen, mix = case.specimen, case.aggregates
+    end, top, guard = specimen.length // 2, specimen.height, guard_size(specimen, case.padding)
+    notches = [Slit((n.x + 0.5, 0), (n.x + 0.5, n.depth - 0.25)) for n in specimen.all_notches]
+    holes = [Hole((hole.x, hole.y), hole.radius) for hole in specimen.holes]
+    aggregates = [Ball((disc.x, disc.y), disc.radius) for disc in all_aggregates(case)]
+    padding = padding_boxes(specimen, case.padding)
+    guards = [Box((x, 0), (x - np.sign(x) * guard, guard)) for x in (-end, end) if guard]
+    share = 1 / len(specimen.load_points)
+    return Problem(
+        Specimen(Box((-end, 0), (end, top)), [*notches, *holes]),
+        LatticeMaterial(case.material.law),
+        supports=[Support(_point(-end, 0)), Support(_point(end, 0), "y")],
+        loads=[Force(_point(x, top), y=-share) for x in specimen.load_points],
+        parts=[
+            *(
+                Inclusion(disc, mix.stiffness, None, True, mix.interface_strength)
+                for disc in aggregates
+            ),
+            *(Part(box, case.padding.stiffness, unbreakable=True) for box in padding),
+            *(Part(box, unbreakable=True) for box in guards),
+        ],
     )
 
 
-def _scatter(case: BendingCase, obstacles: list[Disc]) -> tuple[Disc, ...]:
+def strips(case: BendingCase) -> Shape:
+    """Where the bonds of full-no-ddz can damage: above each notch, or else at midspan."""
+    width, top = case.material.strip_half_width, case.specimen.height
+    places = [notch.x for notch in case.specimen.all_notches] or [0]
+    return Union([Box((x - width, 0), (x + width, top)) for x in places])
+
+
+@lru_cache(maxsize=4)
+def all_aggregates(case: BendingCase) -> tuple[Circle, ...]:
+    """The listed ones, and then the random ones."""
+    return case.specimen.aggregates + (_scatter(case) if case.aggregates.fraction else ())
+
+
+def _point(x: float, y: float) -> Box:
+    return Box((x, y), (x, y))
+
+
+def _scatter(case: BendingCase) -> tuple[Circle, ...]:
     """Random aggregates, the largest first, each centred on a site where it touches nothing."""
     specimen, mix = case.specimen, case.aggregates
     random = np.random.default_rng(mix.seed)
     wanted = mix.fraction * specimen.length * specimen.height
     radii = random.uniform(mix.min_radius, mix.max_radius, int(wanted / mix.min_radius**2))
     radii = np.sort(radii[np.cumsum(np.pi * radii**2) - np.pi * radii**2 / 2 < wanted])[::-1]
-    grid, reach = Grid(specimen.length + 1, specimen.height + 1), mix.max_radius + CLEARANCE
-    i, j = grid.indices(np.arange(grid.columns * grid.rows))
+    end, top = specimen.length // 2, specimen.height
+    y, x = np.mgrid[0 : top + 1, -end : end + 1]
+    points = np.column_stack([x.ravel(), y.ravel()])
     # The distance from each site to the nearest edge or part, as far as it matters.
-    edges = [i, j, specimen.length - i, specimen.height - j]
-    boxes = [distance_to_box(box, i, j) for box in padding_boxes(case, notches=True)]
-    room = np.min([*edges, *boxes], axis=0)
+    room = -Box((-end, 0), (end, top)).distance(points)
+    for box in padding_boxes(specimen, case.padding) + notch_boxes(specimen):
+        room = np.minimum(room, box.distance(points))
 
-    def occupy(disc: Disc) -> None:
-        near = disc.sites(grid, outer=reach)
-        beyond = np.hypot(i[near] - disc.i, j[near] - disc.j) - disc.radius
-        room[near] = np.minimum(room[near], beyond)
+    def occupy(disc: Circle) -> None:
+        reach = disc.radius + mix.max_radius + CLEARANCE + 1
+        near = tuple(
+            slice(max(int(at - reach), 0), int(at + reach) + 1) for at in (disc.y, disc.x + end)
+        )
+        rooms = room.reshape(x.shape)[near]
+        np.minimum(rooms, np.hypot(x[near] - disc.x, y[near] - disc.y) - disc.radius, out=rooms)
 
-    for obstacle in obstacles:
+    for obstacle in specimen.holes + specimen.aggregates:
         occupy(obstacle)
-    discs: list[Disc] = []
+    discs: list[Circle] = []
     for radius in radii.tolist():
         tries = random.integers(len(room), size=_TRIES)
         free = tries[room[tries] >= radius + CLEARANCE]
@@ -74,6 +107,6 @@ def _scatter(case: BendingCase, obstacles: list[Disc]) -> tuple[Disc, ...]:
                 f"{reached:.2f}, since aggregates stay {CLEARANCE} spacings apart. Lower it, or "
                 "widen the range from aggregates.min_radius to aggregates.max_radius"
             )
-        discs.append(Disc(float(i[free[0]]), float(j[free[0]]), radius))
+        discs.append(Circle(x=points[free[0], 0], y=points[free[0], 1], radius=radius))
         occupy(discs[-1])
     return tuple(discs)

@@ -5,15 +5,15 @@ import pytest
 from bending.beams import finish, small, start
 
 from solvers import SolveError
+from solvers.path.model import Response
 from studies.bending.case import BendingCase
 from studies.bending.loop import Bending
-from studies.bending.model import Response
 
 
 class Spring:
     """F = u up to 1, then 2 - u."""
 
-    dofs, committed, trial = 1, 0.0, 0.0
+    dofs, committed, trial, findings = 1, 0.0, 0.0, ()
 
     def stiffness(self):
         return 1.0
@@ -131,7 +131,7 @@ def test_a_short_beam_grows_its_checkerboard_without_a_fault_as_in_small_steps(s
     )
     while beam.advance().row["force"] < 0.057:
         pass
-    bonds = 4 * beam.model.beam.grid.number(np.arange(56, 72), 2)
+    bonds = 4 * beam.model.structure.grid.number(np.arange(56, 72), 2)
     damaged = np.isin(bonds, beam.model.committed.history.ids)
     assert (damaged[1:] != damaged[:-1]).all()
 

@@ -43,7 +43,7 @@ def test_the_bundled_beam_against_an_independent_implementation():
     assert history["deflection"][-1] < 0.6 * history["deflection"].max(), "no snap-back"
     # Beside the crack, every other horizontal bond of a row is damaged, and the next row is offset.
     model = simulation.model
-    bonds = 4 * model.beam.grid.number(np.arange(138, 158), np.arange(3, 7)[:, None])
+    bonds = 4 * model.structure.grid.number(np.arange(138, 158), np.arange(3, 7)[:, None])
     damaged = np.isin(bonds, model.committed.history.ids)
     assert (damaged[:, 1:] != damaged[:, :-1]).all()
     assert (damaged[1:] != damaged[:-1]).all()
@@ -106,7 +106,7 @@ def test_no_change_of_mesh_heals_a_bond_or_loses_its_dissipation():
     model, dofs, tried = simulation.model, [], [0.0]
     attempt = model.attempt
     model.attempt = lambda increment: (tried.append(increment), attempt(increment))
-    bonds = FullLattice(model.beam).sample(MPI.COMM_SELF)[0]
+    bonds = FullLattice(model.structure).sample(MPI.COMM_SELF)[0]
     kappa, asked = np.full(len(bonds), 0.005), 0.0
     while not simulation.finished:
         row = simulation.advance().row

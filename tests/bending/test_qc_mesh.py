@@ -1,5 +1,7 @@
 """The extended Quasicontinuum on given meshes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,24 +9,38 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from lattice import ExponentialSoftening
+import specimen
+from lattice import ExponentialSoftening, LatticeMaterial
 from lattice.beam import Beam
 from lattice.crack import Crack
 from lattice.discretisation import FullLattice, build_network
 from lattice.history import History
+from lattice.model import LatticeModel
 from lattice.network import Network
 from lattice.shapes import Box, Disc, Notch
+from lattice.structure import Structure
 from qc.extended import ExtendedQC, Method
 from qc.first_mesh import coarsest_tree, first_tree
 from qc.mirror import mirrored
 from solvers.runtime import MPI
 from studies.bending.case import BendingCase
-from studies.bending.lattice_model import LatticeModel
-from studies.bending.specimen import build_beam
+from studies.bending.qc_model import build_beam
 
 LAW = ExponentialSoftening(0.005, 0.05)
 INTACT = History()
 GRADIENT = np.array([[1e-3, 4e-4], [-1e-4, -7e-4]])
+
+
+def plain_beam(length, height, loads, **features):
+    beam = Beam(length, height, loads, **features)
+    end = length // 2
+    corners = [specimen.Box(at, at) for at in ((-end, 0), (end, 0), (0, height))]
+    supports = [specimen.Support(corners[0]), specimen.Support(corners[1], "y")]
+    body = specimen.Specimen(specimen.Box((-end, 0), (end, height)))
+    problem = specimen.Problem(
+        body, LatticeMaterial(LAW), supports, [specimen.Force(corners[2], y=-1)]
+    )
+    return replace(beam, structure=Structure(problem))
 
 
 def meshed(beam, order, size, sites=(), crack=None, history=INTACT, by_sites=False):
@@ -50,7 +66,7 @@ def patch_test(qc):
     """The errors in energy and forces under a uniform strain, against every bond of the lattice."""
     beam, sites = qc.beam, np.arange(qc.beam.site_count)
     field = beam.grid.positions(sites) @ GRADIENT
-    exact, forces = respond(FullLattice(beam), field)
+    exact, forces = respond(FullLattice(beam.structure), field)
     stored, found = respond(qc, qc.space.fit(lambda some: field[some]))
     return stored / exact - 1, np.abs(found - qc.interpolation(sites).T @ forces).max() / 1e-3
 
@@ -66,7 +82,7 @@ def meshes(draw, symmetric=False, by_sites=False):
             "aggregates": (Disc(2 * half - 6, 6.2, draw(st.floats(1, 4))),),
             "aggregate_stiffness": 3,
         }
-    beam = Beam(2 * half, height, (half,), **features)
+    beam = plain_beam(2 * half, height, (half,), **features)
     sites = np.array(draw(st.lists(st.integers(0, beam.site_count - 1), max_size=6)), dtype=int)
     if symmetric:
         sites = np.append(sites, mirrored(beam.grid, sites))
@@ -88,19 +104,19 @@ def test_summing_by_sites_gives_the_energy_of_a_uniform_strain(qc):
 
 
 def test_summing_by_sites_has_ghost_forces():
-    assert patch_test(meshed(Beam(64, 32, (32,)), 1, 16, [700], by_sites=True))[1] > 0.1
+    assert patch_test(meshed(plain_beam(64, 32, (32,)), 1, 16, [700], by_sites=True))[1] > 0.1
 
 
 def test_a_quadratic_field_has_the_energy_of_the_full_lattice():
     """But for the bonds that are cut into segments, whose strain varies along them."""
-    beam = Beam(96, 32, (48,))
+    beam = plain_beam(96, 32, (48,))
 
     def bent(sites):
         x, y = (beam.grid.positions(sites) - [0, 16]).T
         return 1e-9 * np.column_stack([x * y, -(x**2) / 2 + y**2 / 5])
 
     qc = meshed(beam, 2, 16)
-    exact = energy(FullLattice(beam), bent(np.arange(beam.site_count)))
+    exact = energy(FullLattice(beam.structure), bent(np.arange(beam.site_count)))
     assert energy(qc, qc.space.fit(bent)) == pytest.approx(exact, rel=1e-4)
 
 
@@ -119,12 +135,12 @@ def test_a_symmetric_mesh_does_not_lean_to_one_side(qc):
 @pytest.mark.parametrize(("order", "rate"), [(1, 2), (2, 4)])
 def test_the_stiffness_converges_at_the_rate_of_the_order(order, rate):
     """Under a smooth load that leaves the supports idle, since point forces are singular."""
-    beam, sites = Beam(128, 128, (64,)), np.arange(129**2)
+    beam, sites = plain_beam(128, 128, (64,)), np.arange(129**2)
     x, y = 2 * np.pi * beam.grid.positions(sites).T / 129
     load = np.column_stack([0 * x, np.cos(x) * np.cos(y / 2)])
 
     def compliance(discretisation):
-        network = build_network(discretisation, LAW, INTACT, MPI.COMM_SELF)
+        network = build_network(discretisation, INTACT, MPI.COMM_SELF)
         forces = (discretisation.interpolation(sites).T @ load).ravel()
         forces[network.assembly.fixed] = 0
         network.evaluate(network.assembly.vector(), 0.0, network.assembly.vector())
@@ -132,7 +148,7 @@ def test_the_stiffness_converges_at_the_rate_of_the_order(order, rate):
         stiffness = sparse.csr_array(network.matrix.getValuesCSR()[::-1])
         return forces @ spsolve(stiffness, forces)
 
-    exact = compliance(FullLattice(beam))
+    exact = compliance(FullLattice(beam.structure))
     errors = [exact / compliance(meshed(beam, order, size)) - 1 for size in (16, 8)]
     assert np.log2(errors[0] / errors[1]) == pytest.approx(rate, abs=0.35)
 
@@ -147,8 +163,8 @@ def test_a_smeared_checkerboard_is_as_soft_as_the_lattice(order):
     history = History(4 * beam.grid.number(i, j)[damaged], kappa[damaged])
 
     def compliance(discretisation, history):
-        model = LatticeModel(case, discretisation, MPI.COMM_SELF)
-        unknowns = model._compliance() * 1e-6
+        model = LatticeModel(discretisation, None, MPI.COMM_SELF)
+        unknowns = model.elastic_solution() * 1e-6
         model.network.remember(history)
         model.control.prepare(unknowns, 0.0)
         return model.control.compliance().dot(model.network.load)
@@ -157,7 +173,10 @@ def test_a_smeared_checkerboard_is_as_soft_as_the_lattice(order):
     tree = first_tree(method, 2 * order)
     gained = [
         compliance(build(history), history) / compliance(build(INTACT), INTACT) - 1
-        for build in (lambda _: FullLattice(beam), lambda h: ExtendedQC(method, tree, crack, h))
+        for build in (
+            lambda _: FullLattice(beam.structure),
+            lambda h: ExtendedQC(method, tree, crack, h),
+        )
     ]
     assert gained[0] > 0.15
     assert gained[1] == pytest.approx(gained[0], rel=0.05)
@@ -166,10 +185,10 @@ def test_a_smeared_checkerboard_is_as_soft_as_the_lattice(order):
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("seed", range(4))
 def test_the_sides_of_a_broken_crack_part_at_no_energy(seed, order):
-    beam = Beam(64, 32, (32,))
+    beam = plain_beam(64, 32, (32,))
     path = 27 + np.cumsum(np.random.default_rng(seed).integers(-1, 2, 33))
     crack = Crack(beam.grid, path, 33)
-    bonds = FullLattice(beam).sample(MPI.COMM_SELF)[0]
+    bonds = FullLattice(beam.structure).sample(MPI.COMM_SELF)[0]
     severed = bonds[crack.severs(beam.ends(bonds))]
     history = History(severed, np.full(len(severed), 5.0))
     traced = Crack.trace(beam, LAW, history)

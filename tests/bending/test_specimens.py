@@ -17,7 +17,7 @@ from solvers.errors import InputError
 from solvers.runtime import MPI
 from studies.bending.definition import STUDY
 from studies.bending.lattices import build_lattice
-from studies.bending.specimen import build_beam
+from studies.bending.specimen import all_aggregates, build_problem
 
 ROOT = Path(__file__).parents[2]
 MANUAL = (ROOT / "docs/bending.md").read_text(encoding="utf-8")
@@ -43,7 +43,7 @@ def test_qc_follows_the_full_lattice_and_the_continuum_declines(feature):
 def test_the_crack_from_an_off_centre_notch_leans_towards_the_load():
     simulation = start(small(specimen={"notches": [{"x": -14, "depth": 5}]}), "qc-fine")
     finish(simulation)
-    beam, history = simulation.model.beam, simulation.model.committed.history
+    beam, history = simulation.model.structure, simulation.model.committed.history
     x, y = beam.grid.positions(beam.ends(history.ids[history.kappa > 0.05])).mean(axis=0).T
     assert x[y.argmin()] == -13.5
     assert x[y.argmax()] > -12
@@ -79,12 +79,12 @@ def test_a_weak_interface_fails_first_in_proportion():
 def test_random_aggregates_repeat_fill_their_share_and_keep_apart(seed, fraction):
     specimen = {"length": 120, "height": 40, "holes": [{"x": 0, "y": 20, "radius": 6}]}
     case = small(specimen=specimen, aggregates={"fraction": fraction, "seed": seed})
-    beam = build_beam(case)
-    assert beam == build_beam(case)
-    area = sum(np.pi * disc.radius**2 for disc in beam.aggregates)
+    aggregates = all_aggregates(case)
+    assert aggregates == all_aggregates.__wrapped__(case)
+    area = sum(np.pi * disc.radius**2 for disc in aggregates)
     assert area == pytest.approx(fraction * 120 * 40, abs=np.pi * 25 / 2)
-    for first, second in combinations(beam.aggregates + beam.holes, 2):
-        assert np.hypot(first.i - second.i, first.j - second.j) >= first.radius + second.radius + 2
+    for first, second in combinations(aggregates + case.specimen.holes, 2):
+        assert np.hypot(first.x - second.x, first.y - second.y) >= first.radius + second.radius + 2
 
 
 @pytest.mark.parametrize(
@@ -106,14 +106,15 @@ def test_parts_that_do_not_fit_are_refused(specimen, message):
 
 def test_too_many_aggregates_are_refused():
     with pytest.raises(InputError, match="does not fit: the beam is full at"):
-        build_beam(small(aggregates={"fraction": 0.5, "max_radius": 2}))
+        all_aggregates(small(aggregates={"fraction": 0.5, "max_radius": 2}))
 
 
 def test_the_manuals_specimen_is_valid():
-    beam = build_beam(
+    problem = build_problem(
         studies.load_case(tomllib.loads(re.findall(r"(?s)```toml\n(.*?)```", MANUAL)[0]))
     )
-    assert (len(beam.notches), len(beam.holes), beam.load_columns) == (2, 1, (56, 104))
+    assert (len(problem.specimen.slits), len(problem.specimen.holes)) == (2, 1)
+    assert [load.region.corner[0] for load in problem.loads] == [-24, 24]
 
 
 def test_the_manuals_bond_law_serves_every_model(tmp_path):
@@ -168,5 +169,5 @@ def test_the_guard_keeps_damage_from_the_supports(guard, at_support):
     increment = model.load_to_damage()
     model.commit()
     model.attempt(increment)
-    x = model.beam.grid.positions(model.beam.ends(model.trial.history.ids))[..., 0]
+    x = model.structure.grid.positions(model.structure.ends(model.trial.history.ids))[..., 0]
     assert (np.abs(x) > 40).any() == at_support

@@ -4,26 +4,27 @@ import numpy as np
 import pytest
 from support import assert_gradient, assert_hessian
 
-from lattice import ExponentialSoftening
-from lattice.beam import Beam
+from lattice import ExponentialSoftening, LatticeMaterial
 from lattice.discretisation import FullLattice, build_network
 from lattice.history import History
 from lattice.patch import BondPatch
-from lattice.shapes import Box, Disc, Notch
+from lattice.structure import Structure
 from solvers.runtime import MPI
+from specimen import Ball, Box, Force, Part, Problem, Slit, Specimen, Support
+from specimen.inclusion import Inclusion
 
 LAW = ExponentialSoftening(0.005, 0.05)
-BEAM = Beam(
-    20,
-    8,
-    load_columns=(10,),
-    padding=(Box(9, 11, 7, 8),),
-    padding_stiffness=10,
-    notches=(Notch(10, 2),),
-    holes=(Disc(4, 4, 1.5),),
-    aggregates=(Disc(15, 4, 2),),
-    aggregate_stiffness=3,
-    interface_strength=0.5,
+BEAM = Structure(
+    Problem(
+        Specimen(Box((-10, 0), (10, 8)), [Slit((0.5, 0), (0.5, 1.75)), Ball((-6, 4), 1.5)]),
+        LatticeMaterial(LAW, disorder=0.2),
+        supports=[Support(Box((-10, 0), (-10, 0))), Support(Box((10, 0), (10, 0)), "y")],
+        loads=[Force(Box((0, 8), (0, 8)), y=-1)],
+        parts=[
+            Part(Box((-1, 7), (1, 8)), stiffness=10, unbreakable=True),
+            Inclusion(Ball((5, 4), 2), stiffness=3, strength=2, interface_strength=0.5),
+        ],
+    )
 )
 DISSIPATION = 2e-3
 
@@ -36,7 +37,7 @@ class Rattled:
         bonds = FullLattice(BEAM).sample(MPI.COMM_SELF)[0]
         damaged = bonds[np.isfinite(BEAM.material(bonds)[1]) & (random.random(len(bonds)) < 0.3)]
         history = History(damaged, random.uniform(0.005, 0.02, len(damaged)))
-        self.network = build_network(FullLattice(BEAM), LAW, history, MPI.COMM_SELF)
+        self.network = build_network(FullLattice(BEAM), history, MPI.COMM_SELF)
         self.free = np.setdiff1d(np.arange(self.network.load.size), self.network.assembly.fixed)
         self.point = 0.005 * random.standard_normal(len(self.free))
 
@@ -91,7 +92,7 @@ def test_the_matrix_and_the_product_agree(beam, convex):
 
 
 def test_a_large_rotation_strains_nothing(beam):
-    positions = BEAM.grid.positions(np.arange(BEAM.site_count))
+    positions = BEAM.positions(BEAM.runs.listed())
     turn = np.array([[np.cos(1), np.sin(1)], [-np.sin(1), np.cos(1)]])
     unknowns = beam.vector()
     unknowns.array[:] = (positions @ turn - positions).ravel()
@@ -102,7 +103,7 @@ def test_a_large_rotation_strains_nothing(beam):
 def test_a_patch_has_the_energy_and_the_forces_of_the_whole(beam):
     unknowns, gradient, network = beam.vector(beam.point), beam.vector(), beam.network
     before = network.evaluate(unknowns, DISSIPATION, gradient).stored
-    patch = BondPatch(network, Box(0, 13, 0, 1).sites(BEAM.grid))
+    patch = BondPatch(network, BEAM.sites.within(Box((-10, 0), (3, 1))).listed())
     patch.hold(unknowns)
     movement, forces = patch.restrict(unknowns) * 0.01, patch.restrict(unknowns)
     start = patch.model.evaluate(movement * 0, DISSIPATION, forces).stored
@@ -118,14 +119,15 @@ def test_a_patch_has_the_energy_and_the_forces_of_the_whole(beam):
 
 def test_bonds_are_those_of_the_geometry():
     """Against a search of all pairs of sites."""
-    positions = BEAM.grid.positions(np.arange(BEAM.site_count))
+    positions = BEAM.grid.positions(np.arange(BEAM.grid_size))
     expected = {
         (a, b)
         for a, first in enumerate(positions)
         for b, second in enumerate(positions[:a])
         if np.linalg.norm(first - second) < 1.5
         and not ((first + second)[0] == 1 and (first + second)[1] / 2 < 2)
-        and min(np.linalg.norm([first, second] - np.array([-6, 4]), axis=1)) > 1.5
+        and min(np.linalg.norm([first, second, (first + second) / 2] - np.array([-6, 4]), axis=1))
+        >= 1.5
     }
     for bonds in (FullLattice(BEAM).sample(MPI.COMM_SELF)[0], BEAM.bonds_at(np.arange(189))):
         assert {(max(ends), min(ends)) for ends in BEAM.ends(bonds).T.tolist()} == expected

@@ -1,0 +1,202 @@
+"""Finds the next step of a path: as large as is aimed at, and no larger than is accurate."""
+
+import numpy as np
+
+from solvers.errors import SolveError
+from solvers.path.branch import Branch
+from solvers.path.ledger import Ledger
+from solvers.path.model import Response, SofteningModel, work
+from solvers.path.peak import PEAK_TOLERANCE
+from solvers.path.settings import Stepping
+
+#: A rejected increment is divided by this, at most `MAX_ATTEMPTS` times.
+SHRINK = 3
+MAX_ATTEMPTS = 12
+#: A step that is still too large after this many attempts is a leap along an elastic line,
+#: from bonds that are spent to others that have yet to reach their limit.
+LEAP = 4
+#: Increments that have shrunk to this share of the last ordinary one are closing in on a leap,
+#: which no small step will cross. These multiples of the ordinary one are tried then.
+STALLED, SNAP_THROUGH = 1e-3, (0.25, 0.5, 1)
+#: A step is elastic if it dissipates less than this share of its work.
+ELASTIC = 1e-4
+#: Under this share of its peak force, a specimen has little left that a large step could miss.
+SPENT = 0.01
+
+
+class StepControl:
+    """Makes a model's trial state an acceptable next one, under loads of one `sign`.
+
+    Within it, forces, deflections and loads are multiplied by that sign. Collective.
+    """
+
+    def __init__(
+        self, model: SofteningModel, stepping: Stepping, ledger: Ledger, sign: float = 1.0
+    ) -> None:
+        self.branch, self.sign = Branch(), sign
+        self._model, self._stepping, self._ledger = model, stepping, ledger
+        self._tolerance = stepping.balance_tolerance * getattr(model, "step_imbalance", 1)
+        #: Why the last attempt was rejected.
+        self.objection = ""
+
+    @property
+    def last(self) -> Response:
+        return self.oriented(self._ledger.response)
+
+    def oriented(self, response: Response) -> Response:
+        sign = self.sign
+        return response._replace(
+            force=sign * response.force,
+            deflection=sign * response.deflection,
+            load=sign * response.load,
+        )
+
+    def follow(self, ceiling: float = np.inf) -> Response:
+        """A step along the path on which damage grows, to a load of `ceiling` at most."""
+        branch, last = self.branch, self.last
+        expected = last.load + 1.25 * branch.load_slope * branch.increment
+        spent = ceiling < np.inf and abs(last.force) < SPENT * branch.peak_force
+        if (spent or expected >= ceiling) and (response := self._try_load(ceiling)):
+            return self.oriented(response)
+        higher = min((1 + self._stepping.step) * last.load, ceiling)
+        if branch.elastic and (found := self.towards(higher)):
+            return found
+        if response := self._dissipate(ceiling):
+            branch.elastic = False
+            return self.oriented(response)
+        objection = self.objection
+        # Perhaps all that was damaging is spent, and the rest is far from its limit.
+        if not branch.elastic and (found := self.towards(higher, MAX_ATTEMPTS // 3)):
+            return found
+        raise SolveError(
+            f"no step from the force {self.sign * last.force:.6g} succeeded in {MAX_ATTEMPTS} "
+            f"ever smaller attempts; in the last, {objection}"
+        )
+
+    def towards(self, load: float, attempts: int = MAX_ATTEMPTS) -> Response | None:
+        """A step to a load, or a part of the way. None if the state is about to be unstable."""
+        for _ in range(attempts):
+            if response := self._try_load(load):
+                return self.oriented(response)
+            load = (load + self.last.load) / 2
+        return None
+
+    def dissipates(self, response: Response) -> bool:
+        """Whether a step from the last state is other than elastic."""
+        last = self._ledger.response
+        return response.dissipated - last.dissipated > ELASTIC * abs(work(last, response))
+
+    def _try_load(self, load: float) -> Response | None:
+        branch, last = self.branch, self.last
+        self._expect(0.0)
+        try:
+            increment = self._model.attempt_load(self.sign * load)
+        except SolveError as error:
+            self.objection = str(error)
+            return None
+        response = self.oriented(self._ledger.read(self._model))._replace(load=load)
+        dissipates = self.dissipates(self.oriented(response))
+        spent = max(abs(last.force), abs(response.force)) < SPENT * branch.peak_force
+        # Large rotations bend an elastic line, by far less than a step can dissipate.
+        allowance = 0.02 * max(abs(work(last, response)), spent * self._ledger.work)
+        if not self._imbalance(response, allowance) <= 1:
+            self.objection = "the work done did not match the energy stored and dissipated"
+            return None
+        if dissipates and load > last.load and not spent:
+            if objection := self._too_far(response, increment):
+                self.objection = objection
+                return None
+            if increment > 0:
+                self._measure_slopes(response, increment)
+                if branch.elastic or not branch.increment:
+                    branch.increment = branch.ordinary = increment
+        branch.elastic = not dissipates
+        return response
+
+    def _dissipate(self, ceiling: float) -> Response | None:
+        """Shrink the increment until the model's trial state is acceptable."""
+        branch, across = self.branch, []
+        if branch.increment < STALLED * branch.ordinary:
+            across = [(LEAP, factor * branch.ordinary) for factor in SNAP_THROUGH]
+            branch.ordinary *= 0.7  # should these fail, the next step tries others
+        shrinking = [(n, branch.increment / SHRINK**n) for n in range(MAX_ATTEMPTS)]
+        for attempt, increment in across + shrinking:
+            # A step far over the peak is the hardest to solve, and would only be rejected.
+            fall = 2 * self._stepping.step * branch.peak_force
+            self._expect(self.last.force - fall if attempt < LEAP else 0.0)
+            try:
+                self._model.attempt(increment)
+            except SolveError as error:
+                self.objection = str(error)
+                continue
+            response = self.oriented(self._ledger.read(self._model))
+            self.objection = self._objection(response, increment, leap=attempt >= LEAP)
+            if self.objection:
+                continue
+            if response.load > ceiling:
+                self._plan(response, increment, first_attempt=not attempt)
+                if landed := self._try_load(ceiling):
+                    return landed
+                continue
+            imbalance = self._imbalance(response)
+            self._ledger.watch(
+                self._change(response), (imbalance > 1) * imbalance * self._tolerance
+            )
+            self._plan(response, increment, first_attempt=not attempt)
+            return response
+        return None
+
+    def _expect(self, least_force: float) -> None:
+        if hasattr(self._model, "least_force"):
+            self._model.least_force = 0.0 if self._ledger.swapped else least_force
+
+    def _change(self, response: Response) -> float:
+        """The size of a step, as a multiple of the size aimed at."""
+        branch, last = self.branch, self.last
+        if not (branch.peak_force and branch.largest_deflection):
+            return np.inf
+        force = abs(response.force - last.force) / branch.peak_force
+        deflection = abs(response.deflection - last.deflection) / branch.largest_deflection
+        # A crack that crosses several rows in one step may zigzag where it would run straight.
+        aim = self._stepping.step / (2 if response.force < last.force else 1)
+        return max(force, deflection) / aim
+
+    def _imbalance(self, response: Response, allowance: float = 0.0) -> float:
+        """A step's gap between work and energy, as a multiple of what is allowed."""
+        last = self.last
+        gap = response.energy - last.energy - work(last, response)
+        # A step that dissipates next to nothing is measured against the work so far.
+        scale = max(response.dissipated - last.dissipated, 1e-3 * self._ledger.work, allowance)
+        return abs(gap) / (self._tolerance * scale) if gap else 0.0
+
+    def _objection(self, response: Response, increment: float, *, leap: bool) -> str:
+        if not self._imbalance(response) <= (50 if leap else 1):
+            return "the work done did not match the energy stored and dissipated"
+        return "" if leap else self._too_far(response, increment)
+
+    def _too_far(self, response: Response, increment: float) -> str:
+        branch, last = self.branch, self.last
+        if self._change(response) > 2:
+            return "the step was too large"
+        # Peaks are cusps: one may hide in a step that rises much less than the last one did.
+        expected = branch.slope * increment
+        missed = (last.force + expected) / max(branch.peak_force, response.force) - 1
+        if response.force - last.force < expected / 3 and missed > PEAK_TOLERANCE:
+            return "the peak was overshot"
+        return ""
+
+    def _measure_slopes(self, response: Response, increment: float) -> None:
+        self.branch.slope = (response.force - self.last.force) / increment
+        self.branch.load_slope = (response.load - self.last.load) / increment
+
+    def _plan(self, response: Response, increment: float, *, first_attempt: bool) -> None:
+        """Size the next increment by what this one did."""
+        branch, change, slope = self.branch, self._change(response), self.branch.slope
+        self._measure_slopes(response, increment)
+        growth = 4 if first_attempt else 1
+        if change > 0.25:
+            branch.ordinary, growth = increment, min(growth, 2)
+        if first_attempt and 0 < branch.slope < slope:  # it will go on flattening
+            change *= max(branch.slope / slope, 0.75)
+        excess = max(change, 2 * self._imbalance(response), 1 / growth)
+        branch.increment = increment / min(excess, SHRINK)
