@@ -40,7 +40,9 @@ def plain_beam(length, height, loads, **features):
     problem = specimen.Problem(
         body, LatticeMaterial(LAW), supports, [specimen.Force(corners[2], y=-1)]
     )
-    return replace(beam, structure=Structure(problem))
+    structure = Structure(problem)
+    structure.material, structure.bonds_from = beam.material, beam.bonds_from
+    return replace(beam, structure=structure)
 
 
 def meshed(beam, order, size, sites=(), crack=None, history=INTACT, by_sites=False):
