@@ -30,10 +30,13 @@ class FirstExcess:
             worst = over[over[:, 0] >= (1 - _TIE) * over[:, 0].max(), 1:]
             self.record = np.append(load, worst[np.lexsort(worst.round(3).T[::-1])[-1]])
 
-    def findings(self, what: str, onset: str, instead: str) -> list[Finding]:
-        """What has been found, with the load written into the format `onset`."""
+    def findings(
+        self, what: str, onset: str, instead: str, resolution: float = 1.0
+    ) -> list[Finding]:
+        """What was found, with the load in the format `onset` and the place to `resolution`."""
         if not self.found:
             return []
         load, x, y = self.record
-        where = f"at x = {x:z.0f}, y = {y:z.0f}"
+        digits = max(0, -int(np.floor(np.log10(resolution))))
+        where = f"at x = {x:z.{digits}f}, y = {y:z.{digits}f}"
         return [Finding(what, where, onset.format(load), instead)]
