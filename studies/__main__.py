@@ -1,5 +1,14 @@
-"""`python -m studies` is the `scalebridge` command."""
+"""The `scalebridge` command, which `python -m studies` is too."""
 
-from studies.runner.cli import main
+from studies.hiding import refuse_hidden
 
-main()
+
+def main() -> None:
+    refuse_hidden(command=True)
+    from studies.runner import cli
+
+    cli.main()
+
+
+if __name__ == "__main__":
+    main()

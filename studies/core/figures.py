@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from studies.atomic_figures import plot_meshes
 from studies.core.outline import draw_slab
-from studies.drawing.atoms import plot_meshes
 from studies.drawing.plotting import curve, new_figure, save
 from studies.runner.results import Results
 from studies.runner.study import Figure

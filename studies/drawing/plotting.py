@@ -14,8 +14,7 @@ from matplotlib.collections import Collection, QuadMesh
 from matplotlib.lines import Line2D
 from matplotlib.rcsetup import cycler
 
-from studies.runner.storage.files import write_atomically
-from studies.runner.study import Figure
+from studies.drawing.figure import Figure
 
 #: What a table shows for a value that a model did not reach.
 MISSING = "-"
@@ -137,6 +136,18 @@ def new_figure(
     return figure, figure.subplots(rows, columns, **subplots)
 
 
+def new_panels(count: int, shape: float) -> tuple[matplotlib.figure.Figure, list[Any]]:
+    """Axes for `count` pictures of one specimen, whose height over its width is `shape`."""
+    columns = 1 if shape < 0.25 else min(count, 2 if shape < 0.7 or count == 4 else 3)
+    rows, width = math.ceil(count / columns), 10.5 if shape < 0.25 else min(10.5 / columns, 6.5)
+    height = 0.82 * width * min(max(shape, 0.05), 1.6) + 0.85
+    size = width * columns, height * rows
+    figure, panels = new_figure(rows, columns, size=size, squeeze=False, sharex=True, sharey=True)
+    for axes in panels.flat[count:]:
+        axes.remove()
+    return figure, list(panels.flat[:count])
+
+
 def save(figure: matplotlib.figure.Figure, path: Path, caption: str) -> Figure:
     """Write the PNG file `path`, and the same figure beside it as SVG."""
     image, drawing = io.BytesIO(), io.BytesIO()
@@ -145,8 +156,9 @@ def save(figure: matplotlib.figure.Figure, path: Path, caption: str) -> Figure:
     for artist in figure.findobj(lambda artist: _shape_count(artist) > _MOST_SHAPES):
         artist.set_rasterized(True)
     figure.savefig(drawing, format="svg", dpi=160, metadata={"Date": None})
-    write_atomically(path, image.getvalue())
-    write_atomically(path.with_suffix(".svg"), drawing.getvalue())
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(image.getvalue())
+    path.with_suffix(".svg").write_bytes(drawing.getvalue())
     return Figure(path, caption)
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+from studies.atomic_figures import plot_meshes
 from studies.drawing import symbols
-from studies.drawing.atoms import plot_meshes
 from studies.drawing.plotting import colour, curve, dashes, new_figure, points, save
 from studies.pileup.cores import plot_cores
 from studies.pileup.outline import draw_bicrystal

@@ -67,8 +67,15 @@ def _scalebridge(
     _version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
     ] = False,
+    study_file: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="Run a Python file that adds a study of your own."),
+    ] = None,
 ) -> None:
     """Solve one specimen fully resolved, by Quasicontinuum and as a continuum, and compare."""
+    if study_file:
+        files = [os.environ.get(catalogue.FILES_VARIABLE, ""), *study_file]
+        os.environ[catalogue.FILES_VARIABLE] = os.pathsep.join(files)
 
 
 @app.command()
@@ -94,6 +101,19 @@ def run(
         )
         _show(results, layout.REPORT)
     raise typer.Exit(FAILED if results.failed else 0)
+
+
+@app.command()
+def preview(case: Case, models: Models = None, settings: Settings = None, out: Out = None) -> None:
+    """Check a case, and draw its specimen, loads and first meshes, before any solve."""
+    with _exit_status():
+        found = studies.preview(
+            case,
+            models=",".join(models) if models else None,
+            overrides=parse_settings(settings or []),
+            out=out,
+        )
+        _show(found, *(figure.path.name for figure in found.figures.values()), layout.PREVIEW)
 
 
 @app.command()

@@ -14,10 +14,12 @@ from studies.runner import catalogue
 from studies.runner.inputs.changes import inheriting
 from studies.runner.inputs.grid import Grid
 from studies.runner.inputs.loading import CaseSource, case_name, load_case
-from studies.runner.reporting.report import draw, report_run, report_sweep
+from studies.runner.preview import Preview, write_preview
+from studies.runner.report import draw, report_run, report_sweep
 from studies.runner.results import Calibration, Results
 from studies.runner.running import memory
 from studies.runner.running.case_run import (
+    check,
     require_support,
     select_models,
     solve_case,
@@ -85,6 +87,7 @@ def run(
                 continues=lambda earlier: run_folder.solves(earlier, continuing(earlier)),
             )
             resolved = continuing(folder) if resume else resolved
+            check(resolved)
             entries = run_folder.resumed_entries(folder, resolved) if resume else {}
             names = select_models(resolved, (entries or None) if models is None else models)
             if models is not None or not run_folder.unfinished(resolved, names, {}):
@@ -115,6 +118,34 @@ def run(
         return on_root(comm, lambda: report_run(folder))
 
 
+def preview(
+    case: CaseSource,
+    *,
+    models: str | Iterable[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> Preview:
+    """Check a case, draw its specimen and first meshes, and estimate each model's memory.
+
+    The arguments are those of `run`. It replaces an earlier preview in the folder, which is by
+    default `results/CASE-preview`, and nothing else. A run may follow in the same folder.
+
+    Raises:
+        InputError: The case cannot work. A model that would not fit in memory is only reported.
+    """
+    comm = _world()
+    available = memory.available_per_rank(comm)
+
+    def compute() -> Preview:
+        resolved = load_case(case, overrides)
+        check(resolved)
+        folder = choose_folder(out, f"{case_name(case)}-preview", overwrite=True)
+        names = select_models(resolved, models)
+        return write_preview(resolved, names, folder, available, comm.size)
+
+    return on_root(comm, compute)
+
+
 def calibrate(
     case: CaseSource,
     *,
@@ -139,7 +170,7 @@ def calibrate(
             draw(folder, partial(study.plot_calibration, resolved, constants))
         return Calibration(folder, constants)
 
-    return on_root(world(), compute)
+    return on_root(_world(), compute)
 
 
 def sweep(
@@ -187,6 +218,8 @@ def sweep(
                 run_folder.refuse_changes(folder, sweep_folder.changes_from_plan(folder, grid))
                 wanted = sweep_folder.read_plan(folder)["models"] if models is None else models
             names = select_models(grid.first, wanted)
+            for point in grid.points:
+                check(point.case, f"with {point.settings}: ")
             lock.enter_context(locked(folder))
             sweep_folder.write_plan(folder, grid, names, resume=resume, overwrite=overwrite)
             return grid, names, folder
@@ -198,6 +231,13 @@ def sweep(
         return on_root(comm, lambda: report_sweep(folder))
 
 
+def _world() -> Comm:
+    """All ranks, each of which knows the user's studies."""
+    comm = world()
+    catalogue.load_files()
+    return comm
+
+
 def _reusable(values: Iterable[Any]) -> Iterable[Any]:
     return list(values) if isinstance(values, Iterator) else values
 
@@ -205,7 +245,7 @@ def _reusable(values: Iterable[Any]) -> Iterable[Any]:
 @contextlib.contextmanager
 def _session(shown: bool) -> Iterator[tuple[Comm, Progress, contextlib.ExitStack]]:
     """All ranks, their one display, and a stack that holds the lock of their folder."""
-    comm = world()
+    comm = _world()
     display = Progress(shown=shown and comm.rank == 0)
     with (
         orderly_stop(comm),

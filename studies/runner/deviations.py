@@ -1,6 +1,6 @@
 """The errors that studies build their quantities from, each with what is not known of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from math import inf
 from typing import Any
 
@@ -68,6 +68,13 @@ def mean_gap(values: Floats, reference: Floats) -> Deviation | None:
     """sum |value - reference| / sum |reference|, for values at the same loads."""
     size = np.abs(reference).sum()
     return Deviation.exactly(float(np.abs(values - reference).sum() / size)) if size else None
+
+
+def cut_back(history: Mapping[str, Floats], column: str, stop_fraction: float) -> Floats:
+    """A column whose last step ends where the force passed this share of its largest."""
+    values, force = history[column].copy(), history["force"]
+    values[-1] = np.interp(stop_fraction * force.max(), force[:-3:-1], values[:-3:-1])
+    return values
 
 
 def curve_distance(curve: Floats, reference: Floats) -> Deviation:

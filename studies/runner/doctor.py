@@ -27,6 +27,7 @@ def _library(module: str) -> Check:
 
 CHECKS = (
     *map(_library, ("numpy", "scipy", "numba", "ase", "matplotlib", "pyvista", "pydantic")),
+    _library("shapely"),
     Check(
         "MPI",
         "from mpi4py import MPI; name, release = MPI.get_vendor();"

@@ -13,7 +13,7 @@ import numpy as np
 
 from solvers.errors import InputError
 from solvers.findings import Finding
-from studies.drawing.plotting import MISSING
+from studies.drawing.plotting import MISSING, format_number, format_time
 from studies.runner import catalogue
 from studies.runner.inputs.validation import validate
 from studies.runner.reporting import html, text
@@ -121,6 +121,11 @@ class Results(Displayed):
         return self.summary["skipped"]
 
     @cached_property
+    def inputs(self) -> dict[str, Any]:
+        """What the study has kept of the user's files, such as an outline or a measured curve."""
+        return documents.read_inputs(self.folder)
+
+    @cached_property
     def errors(self) -> Errors:
         """Each model's `Deviation` from the reference in each quantity that is known."""
         return self._comparison.errors(self.case, self.models)
@@ -133,7 +138,7 @@ class Results(Displayed):
     @property
     def table(self) -> Table:
         """The comparison of the models, with their warnings and why any did not finish."""
-        table = self._comparison.table(self) if self.models else Table([], [])
+        table = (self._comparison.table or _usual_table)(self) if self.models else Table([], [])
         unfinished = [f"{name} failed {why}" for name, why in self.failed.items()] + [
             f"{name} was interrupted after {entry['steps']} steps; --resume goes on from there."
             for name, entry in self.summary["models"].items()
@@ -176,6 +181,20 @@ class Results(Displayed):
 
     def _repr_html_(self) -> str:
         return html.render("verdict.html", verdict=self.verdict) + super()._repr_html_()
+
+
+def _usual_table(results: Results) -> Table:
+    quantities = catalogue.comparison(results.case.study).quantities
+    columns = ["model", *(title for each in quantities for title in (each.title, "error")), "time"]
+    rows = []
+    for name, model in results.models.items():
+        rows.append([name])
+        for quantity in quantities:
+            value = model.summary.get(quantity.key)
+            shown = value if isinstance(value, str) else format_number(value)
+            rows[-1] += [shown, results.format_error(name, quantity.key)]
+        rows[-1].append(format_time(model.summary["seconds"]))
+    return Table(columns, rows)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -1,10 +1,9 @@
 """What the case files of all studies have in common."""
 
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
-
-from studies.runner import catalogue
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 #: Marks a text key that may name a file: `Annotated[str, NAMES_A_FILE]`. The file is looked for
 #: beside the case file, its path is kept absolute, and a run does not resume if it has changed.
@@ -19,6 +18,17 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+
+class Inline(Section):
+    """A table that counts as one value, such as a shape: `--set` replaces it whole."""
+
+
+@dataclass(frozen=True)
+class InWords:
+    """Says what a key allows, better than its type does: `Annotated[..., InWords("[x, y]")]`."""
+
+    text: str
 
 
 class Verdict(Section):
@@ -57,14 +67,3 @@ class Case(Section):
     """Which study this is."""
     verdict: Verdict = Verdict()
     output: Output = Output()
-
-    @model_validator(mode="after")
-    def _quantities_exist(self) -> Self:
-        for name in self.verdict.quantities:
-            known = [quantity.key for quantity in catalogue.comparison(self.study).quantities]
-            if name not in known:
-                raise ValueError(
-                    f'verdict.quantities names "{name}", which the {self.study} study does not '
-                    f"compare. It has {', '.join(known)}."
-                )
-        return self

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from math import inf
 from pathlib import Path
@@ -10,11 +10,18 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from studies.drawing.figure import Figure as Figure
+
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from solvers.arrays import State
     from solvers.fields import Fields
     from solvers.runtime import Comm
-    from studies.runner.results import ModelResults, Results
+
+#: Those of `studies.runner.results`, which is built on this module and so cannot be imported here.
+type Results = Any
+type ModelResults = Any
 
 #: The reference of every study, and the same once more with half the load step.
 REFERENCE, REPEAT = "full", "full-repeat"
@@ -79,17 +86,6 @@ class Table:
     notes: list[str] = field(default_factory=list)
     #: Failures and warnings, which stand out from the notes. The runner adds them.
     alerts: list[str] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Figure:
-    """A PNG file that has been written, with an SVG file beside it, and what it shows."""
-
-    path: Path
-    caption: str
-
-    def _repr_png_(self) -> bytes:
-        return self.path.read_bytes()
 
 
 @dataclass(frozen=True)
@@ -180,7 +176,8 @@ class Comparison:
     #: the reference has none, models are judged only in quantities that the case picks.
     headlines: tuple[str, ...]
     #: Works with any models missing, failed or cut short, once some model has taken a step.
-    table: Callable[[Results], Table]
+    #: Without it, the table has each quantity's value in summary.json, and its error.
+    table: Callable[[Results], Table] | None = None
     reference: str = REFERENCE
     #: A model that solves the reference again on another path, to measure its scatter.
     repeat: str | None = None
@@ -210,24 +207,56 @@ type Errors = dict[str, dict[str, Deviation]]
 
 
 @dataclass(frozen=True)
+class FirstMesh:
+    """How a model would start."""
+
+    dofs: int
+    #: Its elements, if it has any to draw.
+    fields: Fields | None = None
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """What `preview` shows of a case. All of it is found in seconds, whatever the size."""
+
+    #: Plot the specimen with its supports and loads into a folder.
+    plot: Callable[[Path], Iterable[Figure]]
+    #: Draw the bare specimen, in the unit of the meshes, and set the limits of the axes.
+    outline: Callable[[Axes], None]
+    #: That of a model which can represent the case; None if it is not known before it is built.
+    first_mesh: Callable[[str], FirstMesh | None] = lambda _model: None
+    #: Sentences on sizes, such as the number of sites in each region.
+    notes: list[str] = field(default_factory=list)
+    #: Sentences on what may not be meant, but does not keep the case from running.
+    alerts: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Study:
     """What the runner needs to solve a study. The first argument of each function is its case."""
 
     #: Each model's name and what it is, the reference model first.
     models: Mapping[str, str]
-    #: The contents of calibration.json. Not collective.
-    calibrate: Callable[[Any], dict[str, Any]]
-    #: Plot a calibration into a folder.
-    plot_calibration: Callable[[Any, dict[str, Any], Path], Iterator[Figure]]
-    #: Estimated peak bytes of a model over all ranks, without building anything.
-    memory: Callable[[Any, str], float]
     #: Build a model, unloaded, from the case and its calibration.
     start: Callable[[Any, str, dict[str, Any], Comm], Simulation]
+    #: The contents of calibration.json. Not collective.
+    calibrate: Callable[[Any], dict[str, Any]] = lambda _case: {}
+    #: Plot a calibration into a folder.
+    plot_calibration: Callable[[Any, dict[str, Any], Path], Iterable[Figure]] = lambda *_: ()
+    #: Estimated peak bytes of a model over all ranks, without building anything; 0 if not known.
+    memory: Callable[[Any, str], float] = lambda _case, _model: 0.0
     #: Plot stored results, with any models missing, failed or cut short, once one has a step.
-    plot: Callable[[Results, Path], Iterator[Figure]]
+    plot: Callable[[Results, Path], Iterable[Figure]] = lambda *_: ()
     #: What a model cannot represent in a case, as in "it cannot represent holes", or else None.
     #: Such a model is skipped, and `memory` and `start` are never called for it.
     unsupported: Callable[[Any, str], str | None] = lambda _case, _model: None
+    #: Raise an `InputError` if a valid case still cannot work, before anything is written. This
+    #: may read the user's files, which the schema must not. Not collective.
+    check: Callable[[Any], None] = lambda _case: None
+    #: Without it, `preview` gives only the memory of each model. Not collective.
+    sketch: Callable[[Any], Sketch] | None = None
+    #: What the figures need of the user's files. It is stored, and read as `Results.inputs`.
+    inputs: Callable[[Any], dict[str, Any]] | None = None
 
     @property
     def default_models(self) -> list[str]:

@@ -7,12 +7,14 @@ from math import inf, isfinite
 from pathlib import Path
 from typing import Any
 
+from solvers.errors import InputError
 from studies.drawing.plotting import MISSING, format_number
 from studies.runner import catalogue
 from studies.runner.inputs.grid import Grid
 from studies.runner.inputs.spelling import inline
 from studies.runner.reporting.display import Displayed
 from studies.runner.results import Results, load_results
+from studies.runner.schema import Case
 from studies.runner.storage import layout, sweep_folder
 from studies.runner.storage.run_folder import unstarted
 from studies.runner.study import Deviation, Quantity, Table
@@ -122,7 +124,7 @@ def load_sweep(folder: Path) -> SweepResults:
     """Gather the single numbers and words of every case's summary, its errors and its verdict."""
     plan, rows = sweep_folder.read_plan(folder), []
     grid = Grid.over(plan["case"], plan["vary"])
-    study, comparison = catalogue.study(grid.first.study), catalogue.comparison(grid.first.study)
+    comparison = catalogue.comparison(grid.first.study)
     numeric = [quantity for quantity in comparison.quantities if quantity.numeric]
     for point in grid.points:
         run = sweep_folder.case_folder(folder, point)
@@ -130,8 +132,10 @@ def load_sweep(folder: Path) -> SweepResults:
         entries = results.summary["models"] if results else {}
         # By the sweep's own [verdict], which a resume may have changed without touching this case.
         judged = _judged(replace(results, case=point.case), numeric) if results else {}
-        skipped = study.skipped(point.case, plan["models"])
-        varied = {key: inline(v) if isinstance(v, list) else v for key, v in point.values.items()}
+        skipped = results.skipped if results else _skipped(point.case, plan["models"])
+        varied = {
+            k: inline(v) if isinstance(v, list | dict) else v for k, v in point.values.items()
+        }
         for model in plan["models"]:
             if model in skipped:
                 single = {"status": "skipped", "error": skipped[model]}
@@ -146,6 +150,14 @@ def load_sweep(folder: Path) -> SweepResults:
     table = [{column: row.get(column) for column in columns} for row in rows]
     tolerance = None if "verdict.tolerance" in plan["vary"] else grid.first.verdict.tolerance
     return SweepResults(folder, plan["vary"], table, compared, tolerance)
+
+
+def _skipped(case: Case, models: list[str]) -> dict[str, str]:
+    """In a case that has not begun, and whose files may have gone since."""
+    try:
+        return catalogue.study(case.study).skipped(case, models)
+    except InputError:
+        return {}
 
 
 def _single_values(entry: dict[str, Any]) -> Row:

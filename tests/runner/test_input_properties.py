@@ -8,11 +8,27 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from studies import InputError, load_case
+from studies.general.case import SpecimenCase
 from studies.runner import catalogue
 from studies.runner.inputs.changes import compare
 from studies.runner.inputs.commented import commented_toml
 from studies.runner.inputs.keys import all_keys, value_of
 from studies.runner.inputs.overrides import parse_settings
+from studies.runner.inputs.spelling import inline
+
+SQUARE = {"box": [[0, 0], [20, 20]]}
+#: What a study of the user's own specimen cannot do without.
+LEAST = {
+    "specimen": {"outline": SQUARE},
+    "loads": [{"region": SQUARE, "strain": [[0, 0], [0, 1]]}],
+    "loading": {"path": [0, 1]},
+}
+
+
+def least(study):
+    general = issubclass(catalogue.schema(study), SpecimenCase)
+    return {"study": study} | (LEAST if general else {})
+
 
 keys = st.sampled_from(
     [
@@ -41,7 +57,7 @@ def outcome(case, overrides=None):
 @given(keys, numbers | anything)
 def test_a_value_is_kept_exactly_or_refused_by_its_key(key, value):
     study, name = key
-    case = outcome({"study": study}, {name: value})
+    case = outcome(least(study), {name: value})
     if isinstance(case, str):
         assert name in case or "must be" in case
     elif isinstance(value, int | float):
@@ -56,18 +72,20 @@ def test_a_value_is_kept_exactly_or_refused_by_its_key(key, value):
 def test_an_accepted_case_survives_its_file_and_differs_only_where_set(key, value):
     study, name = key
     with contextlib.suppress(InputError):
-        case = load_case({"study": study}, {name: value})
+        case = load_case(least(study), {name: value})
         Path("case.toml").write_text(commented_toml(case), encoding="utf-8")
         assert outcome("case.toml") == case
-        default = load_case({"study": study})
+        default = load_case(least(study))
         assert all(change.startswith(name) for change in compare(default, case).refused)
 
 
 @given(keys, numbers)
 def test_set_means_what_the_file_means(key, value):
     study, name = key
-    Path("case.toml").write_text(f'study = "{study}"\n{name} = {value!r}\n')
-    assert outcome({"study": study}, parse_settings([f"{name}={value!r}"])) == outcome("case.toml")
+    tables = {key: item for key, item in least(study).items() if key != name.partition(".")[0]}
+    lines = [f"{key} = {inline(item)}\n" for key, item in tables.items()]
+    Path("case.toml").write_text(f"{''.join(lines)}{name} = {value!r}\n")
+    assert outcome(tables, parse_settings([f"{name}={value!r}"])) == outcome("case.toml")
 
 
 @given(

@@ -17,7 +17,7 @@ from runner import toy
 from runner.commands import contents, invoke
 
 import studies
-from studies.runner.reporting import report
+from studies.runner import report
 from studies.runner.running import budget
 from studies.runner.storage import layout
 from studies.runner.storage.recognition import open_ledger

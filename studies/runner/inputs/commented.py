@@ -1,48 +1,76 @@
 """Write a case as a TOML file in which every key is explained."""
 
 import textwrap
+from collections.abc import Iterator
 from typing import Any
 
 import tomlkit
 from pydantic import BaseModel
 
-from studies.runner.inputs.keys import members
+from studies.runner.formats import CASE_FORMAT
+from studies.runner.inputs.keys import Key, has_headings, members, plain
 from studies.runner.schema import Case
-from studies.runner.storage.layout import CASE_FORMAT
+
+_WIDTH = 100
 
 
 def commented_toml(case: Case, heading: str | None = None) -> str:
-    document = tomlkit.document()
-    _comment(document, heading or type(case).__doc__ or "")
-    document.add(tomlkit.nl())
-    _comment(document, "The version of this file's format.")
-    document.add("format", tomlkit.item(CASE_FORMAT))
-    _fill(document, case)
-    return tomlkit.dumps(document)
+    lines = [
+        *_comment(heading or type(case).__doc__ or ""),
+        "",
+        *_comment("The version of this file's format."),
+        f"format = {CASE_FORMAT}",
+        *_section(case, ""),
+    ]
+    return "\n".join(lines) + "\n"
 
 
-def _fill(container: Any, section: BaseModel) -> None:
-    values = section.model_dump(mode="json", exclude_none=True)
-    for name, key in members(type(section)).items():
+def _section(section: BaseModel, prefix: str) -> Iterator[str]:
+    values = plain(section)
+    for name, key in members(type(section), prefix).items():
+        yield ""
         if key.is_table and name in values:
-            table = tomlkit.table()
-            _comment(table, key.meaning)
-            _fill(table, getattr(section, name))
-            container.add(name, table)
-            continue
-        container.add(tomlkit.nl())
-        _comment(container, f"{key.meaning} ({key.allowed})")
-        if name not in values:
-            _comment(container, f"{name} is not set")
-        elif key.listed_table:
-            # Inline, because the keys that follow [[entries]] would belong to the last of them.
-            entries = tomlkit.array()
-            entries.extend(values[name])
-            container.add(name, entries.multiline(True))
+            yield from (f"[{key.name}]", *_comment(key.meaning))
+            yield from _section(getattr(section, name), f"{key.name}.")
+        elif key.has_free_names and name in values:
+            yield from (f"[{key.name}]", *_comment(f"{key.meaning} ({key.allowed})"))
+            yield from (_assignment(*item) for item in values[name].items())
+        elif key.listed_table and has_headings(key, type(section)):
+            yield from _entries(key, key.listed_table, values.get(name, []))
         else:
-            container.add(name, values[name])
+            yield from _comment(f"{key.meaning} ({key.allowed})")
+            yield _assignment(name, values[name]) if name in values else f"# {name} is not set"
 
 
-def _comment(container: Any, text: str) -> None:
-    for line in textwrap.wrap(" ".join(text.split()), width=98):
-        container.add(tomlkit.comment(line))
+def _entries(key: Key, schema: type[BaseModel], entries: list[dict[str, Any]]) -> Iterator[str]:
+    """An empty list is left out, since [[entries]] could not be added to it."""
+    yield from _comment(f"[[{key.name}]]: {key.meaning}")
+    for name, member in members(schema).items():
+        yield from _comment(f"{name}: {member.meaning} ({member.allowed})", "  ")
+    for entry in entries:
+        yield from ("", f"[[{key.name}]]", *(_assignment(*item) for item in entry.items()))
+
+
+def _assignment(name: str, value: Any) -> str:
+    line = f"{tomlkit.key(name).as_string()} = "
+    if isinstance(value, list) and len(line + _inline(value)) > _WIDTH:
+        return "".join([line, "[\n", *(f"    {_inline(entry)},\n" for entry in value), "]"])
+    return line + _inline(value)
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{tomlkit.key(key).as_string()} = {_inline(item)}" for key, item in value.items())
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    # tomlkit writes the escape character as TOML 1.1 does, which tomllib cannot read.
+    pieces = tomlkit.item(value).as_string().split("\\\\")
+    return "\\\\".join(piece.replace("\\e", "\\u001b") for piece in pieces)
+
+
+def _comment(text: str, indent: str = "") -> list[str]:
+    first = f"# {indent}"
+    return textwrap.wrap(
+        " ".join(text.split()), _WIDTH, initial_indent=first, subsequent_indent=first + indent
+    )

@@ -1,4 +1,4 @@
-"""The files that a case names, such as a tabulated potential."""
+"""The files that a case names, wherever in it: a potential, a drawing, a measured curve."""
 
 import hashlib
 import os
@@ -6,42 +6,39 @@ from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
 from solvers.errors import InputError
-from studies.runner import catalogue
-from studies.runner.inputs.keys import all_keys, value_of
-from studies.runner.schema import Case
+from studies.runner.inputs.keys import marks, plain, table_kind, walk
+from studies.runner.inputs.places import counted, dotted, value_at
+from studies.runner.schema import NAMES_A_FILE, Case
+
+
+@runtime_checkable
+class Anchors(Protocol):
+    """A table of a case whose files are not all named by keys of their own."""
+
+    @staticmethod
+    def anchor(table: dict[str, Any], folder: Path) -> None:
+        """Change its keys, not yet validated, so that files in `folder` are found from anywhere."""
 
 
 @runtime_checkable
 class ReadsFiles(Protocol):
     """A table of a case that leads to more files than its keys name one by one."""
 
-    @staticmethod
-    def anchor(table: dict[str, Any], folder: Path) -> None:
-        """Change its keys, not yet validated, so that files in `folder` are found from anywhere."""
-
     def files_read(self) -> list[Path]:
         """All of those files."""
 
 
-def anchor_files(tables: dict[str, Any], folder: Path) -> None:
+def anchor_files(tables: dict[str, Any], schema: Any, folder: Path) -> None:
     """Make absolute each path that leads from `folder` to a file. The schema judges the rest."""
-    study = str(tables.get("study")).strip().lower()
-    if study not in catalogue.STUDIES:
-        return
-    # A table comes after its keys.
-    for key in reversed(list(all_keys(catalogue.schema(study)))):
-        *parents, leaf = key.name.split(".")
-        table: Any = tables
-        for parent in parents:
-            table = table.get(parent) if isinstance(table, dict) else None
-        value = table.get(leaf) if isinstance(table, dict) else None
-        if key.names_a_file and isinstance(value, str | os.PathLike):
-            path = folder / os.path.expanduser(value)
+    for place, value, annotation in walk(tables, schema):
+        if NAMES_A_FILE in marks(annotation) and isinstance(value, str | os.PathLike):
             # A bare word stays a name, even if a file happens to be called so.
-            if {".", "/"} & set(str(value)) and os.path.isfile(path):
-                table[leaf] = str(path.resolve())
-        elif key.is_table and isinstance(value, dict) and issubclass(key.kind, ReadsFiles):
-            key.kind.anchor(value, folder)
+            spellings = [str(value), str(value).replace("\\", "/")]
+            paths = [folder / os.path.expanduser(text) for text in spellings if {*"./"} & {*text}]
+            if found := next(filter(os.path.isfile, paths), None):
+                value_at(tables, place[:-1])[place[-1]] = str(found.resolve())
+        elif isinstance(value, dict) and isinstance(kind := table_kind(annotation), Anchors):
+            kind.anchor(value, folder)
 
 
 def digests(case: Case) -> dict[str, str]:
@@ -49,13 +46,24 @@ def digests(case: Case) -> dict[str, str]:
 
     One that a key names goes by that key, and any other as in `material (library.meam)`.
     """
-    named = {key.name: value_of(case, key.name) for key in all_keys(type(case)) if key.names_a_file}
-    paths = {key: Path(path) for key, path in named.items() if path and Path(path).is_absolute()}
-    for name, table in case:
-        if isinstance(table, ReadsFiles):
+    paths, places = {}, {}
+    for place, value, annotation in walk(plain(case), type(case)):
+        if NAMES_A_FILE in marks(annotation) and Path(value).is_absolute():
+            paths[dotted(place)], places[dotted(place)] = Path(value), place
+        elif isinstance(value, dict) and isinstance(table := _table_at(case, place), ReadsFiles):
             others = [path for path in table.files_read() if path not in paths.values()]
-            paths |= {f"{name} ({path.name})": path for path in others}
-    try:
-        return {key: hashlib.sha256(path.read_bytes()).hexdigest() for key, path in paths.items()}
-    except OSError as error:
-        raise InputError(f"cannot read {error.filename}: {error.strerror}") from error
+            paths |= {f"{dotted(place)} ({path.name})": path for path in others}
+    found = {}
+    for key, path in paths.items():
+        try:
+            found[key] = hashlib.sha256(path.read_bytes()).hexdigest()
+        except OSError as error:
+            owner = counted(places.get(key, ())) or key
+            raise InputError(f"cannot read {path}: {error.strerror}. {owner} names it") from error
+    return found
+
+
+def _table_at(table: Any, place: Any) -> Any:
+    for part in place:
+        table = table[part] if isinstance(table, dict | list | tuple) else getattr(table, part)
+    return table

@@ -3,16 +3,24 @@
 import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from itertools import product
 from math import prod
 from typing import Any, Self
 from urllib.parse import quote
 
 from solvers.errors import InputError
-from studies.runner.inputs.keys import value_of
-from studies.runner.inputs.loading import CaseSource, load_case, read_tables
-from studies.runner.inputs.spelling import canonical_key, written
-from studies.runner.schema import Case
+from studies.runner.inputs.keys import inner, table_kind, value_of
+from studies.runner.inputs.loading import (
+    CaseSource,
+    canonical_place,
+    load_case,
+    read_tables,
+    schema_of,
+)
+from studies.runner.inputs.places import dotted
+from studies.runner.inputs.spelling import written
+from studies.runner.schema import Case, Inline
 
 _MOST_CASES = 100_000
 #: File systems allow 255 bytes.
@@ -28,9 +36,15 @@ class Point:
     values: dict[str, Any]
 
     @property
+    def settings(self) -> str:
+        """`material.contrast = 1.2, loading.steps = 35`, for a message."""
+        return ", ".join(f"{key} = {written(value)}" for key, value in self.values.items())
+
+    @property
     def name(self) -> str:
         """Its folder: `material.contrast=1.2,loading.steps=35`."""
-        name = ",".join(f"{key}={quote(str(value), safe='')}" for key, value in self.values.items())
+        pairs = ((quote(key, safe=""), quote(str(v), safe="")) for key, v in self.values.items())
+        name = ",".join(map("=".join, pairs))
         if len(name) <= _LONGEST_NAME:
             return name
         return f"{name[: _LONGEST_NAME - 13]}-{hashlib.sha256(name.encode()).hexdigest()[:12]}"
@@ -48,7 +62,8 @@ class Grid:
         overrides: Mapping[str, Any] | None = None,
     ) -> Self:
         """All cases are validated now, so that a mistake costs no hours."""
-        tables, axes = read_tables(case), _axes(vary)
+        tables = read_tables(case)
+        axes = _axes(vary, schema_of(tables))
         points: dict[str, Point] = {}
         for values in product(*axes.values()):
             resolved = load_case(
@@ -72,16 +87,18 @@ class Grid:
         }
 
 
-def _axes(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+def _axes(vary: Mapping[str, Iterable[Any]], schema: Any) -> dict[str, list[Any]]:
     axes = {}
     for spelling, values in vary.items():
-        key = ".".join(map(canonical_key, spelling.split(".")))
+        place = canonical_place(spelling, schema)
+        key, table = dotted(place), table_kind(reduce(inner, place, schema))
+        takes_tables = table is not None and issubclass(table, Inline)
         if key == "study":
             raise InputError("--vary cannot change the study: a sweep compares cases of one")
         if key in axes:
             raise InputError(f"--vary {key} is given twice: list all its values in one")
         axes[key] = [] if isinstance(values, str) or not isinstance(values, Iterable) else [*values]
-        if not axes[key] or any(isinstance(value, Mapping) for value in axes[key]):
+        if not axes[key] or (any(isinstance(v, Mapping) for v in axes[key]) and not takes_tables):
             raise InputError(f"--vary {key} needs a list of values, not {written(values)}")
     if not axes:
         raise InputError("a sweep needs at least one --vary table.key=a,b,c")

@@ -69,6 +69,12 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f" Did you mean {' or '.join(nearest)}?" if nearest else ""
 
 
+def close_name(name: str, known: Iterable[str]) -> str | None:
+    """The nearest of names that are the user's own text, if one is near."""
+    folded = {option.casefold(): option for option in known}
+    return next((folded[match] for match in get_close_matches(name.casefold(), folded, n=1)), None)
+
+
 def written(value: Any) -> str:
     """A value for a message, as it would stand in a case file, and cut short if it is long."""
     text = inline(value)

@@ -10,6 +10,7 @@ from solvers.interrupts import poll
 from solvers.runtime import Comm, PETSc
 from studies.runner import catalogue
 from studies.runner.errors import describe
+from studies.runner.inputs.files import digests
 from studies.runner.inputs.spelling import suggestion, written
 from studies.runner.running.model_run import ModelRun
 from studies.runner.running.progress import Progress
@@ -36,6 +37,17 @@ def select_models(case: Case, models: str | Iterable[str] | None) -> list[str]:
         if name not in known:
             raise InputError(f"unknown model {written(name)}.{suggestion(name, known)} {choice}")
     return [name for name in known if name in wanted]
+
+
+def check(case: Case, context: str = "") -> None:
+    """Raise an `InputError` if a case cannot work, or a file that it names cannot be read."""
+    try:
+        catalogue.study(case.study).check(case)
+        digests(case)
+    except InputError as error:
+        if not context:
+            raise
+        raise InputError(f"{context}{error}") from error
 
 
 def require_support(case: Case, models: Sequence[str]) -> None:

@@ -51,7 +51,7 @@ def refusals(case: Case, models: Sequence[str], available: float, ranks: int) ->
     able = [name for name in models if not study.unsupported(case, name)]
     each = f" on each of {ranks} ranks" if ranks > 1 else ""
     return {
-        name: f"it needs about {_size(need)} of memory{each}, and {_size(available)} is available"
+        name: f"it needs about {size(need)} of memory{each}, and {size(available)} is available"
         for name in able
         if (need := need_per_rank(case, name, ranks)) > available
     }
@@ -99,5 +99,6 @@ def _job_limits() -> Iterator[int]:
                 yield int((_CGROUPS / controllers / level / name).read_text())
 
 
-def _size(count: float) -> str:
+def size(count: float) -> str:
+    """A number of bytes, for people."""
     return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:.0f} MB"

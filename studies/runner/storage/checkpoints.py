@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from solvers.errors import InputError
-from studies.runner.storage import documents, layout
+from studies.runner import formats
+from studies.runner.storage import documents
 from studies.runner.storage.ledger import Ledger
 
 _STATE = "state/"
@@ -24,7 +25,7 @@ class Checkpoint:
 
 
 def write(ledger: Ledger, path: Path, checkpoint: Checkpoint) -> None:
-    header = json.dumps({"format": layout.FORMAT, "entry": documents.plain(checkpoint.entry)})
+    header = json.dumps({"format": formats.FORMAT, "entry": documents.plain(checkpoint.entry)})
     arrays: dict[str, Any] = {_STATE + name: array for name, array in checkpoint.state.items()}
     with ledger.replacing(path) as stream:
         np.savez(stream, header=header, allow_pickle=False, **arrays)
@@ -34,7 +35,7 @@ def read(path: Path) -> Checkpoint:
     try:
         with path.open("rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as arrays:
             header = json.loads(arrays["header"].item())
-            layout.check_format(header["format"], path)
+            formats.check(header["format"], path)
             names = [name for name in arrays if name.startswith(_STATE)]
             return Checkpoint(header["entry"], {n.removeprefix(_STATE): arrays[n] for n in names})
     except InputError:

@@ -11,8 +11,10 @@ from pydantic import BaseModel, NonNegativeInt, ValidationError
 
 from solvers.errors import InputError
 from solvers.findings import Finding
+from studies.runner import formats
+from studies.runner.inputs import migration
 from studies.runner.schema import Case
-from studies.runner.storage import layout, migration
+from studies.runner.storage import layout
 from studies.runner.study import Figure
 
 type Document = dict[str, Any]
@@ -45,13 +47,13 @@ def plain(value: Any) -> Any:
 
 
 def as_text(content: Mapping[str, Any]) -> str:
-    return json.dumps({"format": layout.FORMAT, **plain(content)}, indent=2) + "\n"
+    return json.dumps({"format": formats.FORMAT, **plain(content)}, indent=2) + "\n"
 
 
 def with_case(case: Case) -> Document:
     """The keys under which a document holds a case."""
     tables = case.model_dump(mode="json", exclude_none=True)
-    return {"case": tables, "case_format": layout.CASE_FORMAT}
+    return {"case": tables, "case_format": formats.CASE_FORMAT}
 
 
 def read(path: Path, *required: str) -> Document:
@@ -63,7 +65,7 @@ def read(path: Path, *required: str) -> Document:
         raise InputError(f"{path} is damaged: {error}") from error
     if not isinstance(document, dict) or "format" not in document:
         raise InputError(f"{path} was not written by scalebridge: it has no format")
-    layout.check_format(document["format"], path)
+    formats.check(document["format"], path)
     if missing := [key for key in required if key not in document]:
         raise InputError(f"{path} is damaged: it has no {missing[0]}")
     if isinstance(document.get("case"), dict):
@@ -86,6 +88,11 @@ def read_calibration(folder: Path) -> Document:
     constants = read(folder / layout.CALIBRATION)
     del constants["format"]
     return constants
+
+
+def read_inputs(folder: Path) -> Document:
+    """What a study has kept of the user's files; nothing if it keeps none."""
+    return read(folder / layout.INPUTS) if layout.holds(folder, layout.INPUTS) else {}
 
 
 def read_figures(folder: Path) -> dict[str, Figure]:

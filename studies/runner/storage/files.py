@@ -50,13 +50,6 @@ def drafting(path: Path, tag: str, *, durable: bool) -> Iterator[Path]:
             flush_to_disk(path.parent)
 
 
-def write_atomically(path: Path, content: str | bytes, *, durable: bool = False) -> None:
-    """For files outside a results folder. Those inside are written through its `Ledger`."""
-    with drafting(path, new_tag(), durable=durable) as draft:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(as_bytes(content))
-
-
 def as_bytes(content: str | bytes) -> bytes:
     return content.encode(errors="replace") if isinstance(content, str) else content
 

@@ -1,20 +1,14 @@
-"""The names in a results folder, and the version of all that is stored under them."""
+"""The names in a results folder."""
 
 import os
 import re
 from pathlib import Path
-from typing import Any
-
-from solvers.errors import InputError
-
-#: Raise this when a stored file changes meaning, and keep reading every earlier version.
-FORMAT = 1
-#: The same for the keys of a case, which `migration` brings up to date.
-CASE_FORMAT = 2
 
 CASE = "case.toml"
 SUMMARY = "summary.json"
 CALIBRATION = "calibration.json"
+INPUTS = "inputs.json"
+PREVIEW = "preview.html"
 REPORT = "report.html"
 FIGURES = "figures"
 CAPTIONS = "captions.json"
@@ -57,14 +51,3 @@ def by_step(folder: Path) -> list[tuple[int, Path]]:
     ending = {FRAMES: "vtu", PROFILES: "npz"}[folder.name]
     numbered = re.compile(rf"([0-9]{{6}}|[1-9][0-9]{{6,}})\.{ending}").fullmatch
     return sorted((int(path.stem), path) for path in folder.glob("*") if numbered(path.name))
-
-
-def check_format(version: Any, source: object, latest: int = FORMAT) -> None:
-    """Refuse what a later release wrote, rather than misread it."""
-    if type(version) is not int or version < 1:
-        raise InputError(f"{source} has format = {version!r}; this release writes {latest}")
-    if version > latest:
-        raise InputError(
-            f"{source} has format {version}, from a newer scalebridge. This one reads formats "
-            f"up to {latest}: upgrade it"
-        )

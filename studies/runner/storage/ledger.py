@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from solvers.errors import InputError
+from studies.runner import formats
 from studies.runner.errors import InTheWay
 from studies.runner.storage import layout
 from studies.runner.storage.files import (
@@ -169,7 +170,7 @@ class Ledger:
         for name in sorted(self._folders, reverse=True):
             with contextlib.suppress(OSError):
                 (self.folder / name).rmdir()
-        lines: list[Line] = [{"format": layout.FORMAT, "tag": self._tag}]
+        lines: list[Line] = [{"format": formats.FORMAT, "tag": self._tag}]
         lines += [{"folder": name} for name in self._folders if (self.folder / name).is_dir()]
         lines += [{"run": name} for name in self._runs if (self.folder / name).is_dir()]
         lines += [
@@ -241,7 +242,7 @@ class Ledger:
             self._apply(line)
 
     def _new(self, unrecorded: Iterable[Line]) -> list[Line]:
-        self._unstored = [{"format": layout.FORMAT, "tag": new_tag()}, *unrecorded]
+        self._unstored = [{"format": formats.FORMAT, "tag": new_tag()}, *unrecorded]
         return self._unstored
 
     def _read(self) -> list[Line]:
@@ -259,7 +260,7 @@ class Ledger:
                 f"{self._path} is not the record of scalebridge's files that it should be: move "
                 "it away, and they are recognised by their contents"
             )
-        layout.check_format(header.get("format"), self._path)
+        formats.check(header.get("format"), self._path)
         return lines
 
     def _start_from(self, lines: list[Line]) -> None:

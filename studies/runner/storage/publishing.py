@@ -25,7 +25,7 @@ def publish(folder: Path, name: str, content: str) -> None:
     publish_in(open_ledger(folder), name, content)
 
 
-def publish_in(ledger: Ledger, name: str, content: str) -> Path:
+def publish_in(ledger: Ledger, name: str, content: str | bytes) -> Path:
     """The same with a record that is open already. Returns the file."""
     wanted = ledger.folder / name
     path = wanted.with_stem(_free_stem(ledger, [wanted]))
@@ -44,6 +44,19 @@ def published(ledger: Ledger, name: str) -> list[Path]:
     ]
 
 
+def previews(ledger: Ledger) -> list[Path]:
+    """Our files of a preview, which the next one replaces, and so does a run."""
+    start = Path(layout.PREVIEW).stem
+    ours = (path for path in ledger.files if path.parent == ledger.folder and ledger.owns(path))
+    return [path for path in ours if path.name.startswith(start)]
+
+
+def staging_folder() -> tempfile.TemporaryDirectory[str]:
+    """An empty folder to plot into."""
+    with writing(Path(tempfile.gettempdir())):
+        return tempfile.TemporaryDirectory(prefix="scalebridge-figures-")
+
+
 @contextlib.contextmanager
 def staged_figures(folder: Path) -> Iterator[tuple[Path, list[Figure]]]:
     """An empty folder to plot into, and a list for the figures that are to be shown.
@@ -53,11 +66,9 @@ def staged_figures(folder: Path) -> Iterator[tuple[Path, list[Figure]]]:
     ledger = open_ledger(folder)
     ledger.require_room([folder / layout.FIGURES / layout.CAPTIONS])
     figures: list[Figure] = []
-    with writing(Path(tempfile.gettempdir())):
-        staging = tempfile.TemporaryDirectory(prefix="scalebridge-figures-")
-    with staging:
-        yield Path(staging.name), figures
-        _replace_figures(ledger, Path(staging.name), figures)
+    with staging_folder() as staging:
+        yield Path(staging), figures
+        _replace_figures(ledger, Path(staging), figures)
 
 
 def _replace_figures(ledger: Ledger, staging: Path, figures: Sequence[Figure]) -> None:

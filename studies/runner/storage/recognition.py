@@ -75,7 +75,7 @@ def _start(path: Path) -> bytes:
 
 def _run_files(folder: Path, summary: Document) -> Iterator[Path]:
     yield folder / layout.SUMMARY
-    yield from _those([folder / layout.CALIBRATION], documents.read)
+    yield from _those([folder / layout.CALIBRATION, folder / layout.INPUTS], documents.read)
     yield from _those([folder / layout.CASE], lambda p: _is_copy(p, validate(summary["case"])))
     for name, entry in summary["models"].items():
         if re.fullmatch(r"[\w-]+", name):

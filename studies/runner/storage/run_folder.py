@@ -8,7 +8,7 @@ from pathlib import Path
 
 from solvers.errors import InputError
 from studies.runner import catalogue
-from studies.runner.inputs.changes import Changes, compare
+from studies.runner.inputs.changes import Changes, compare, is_free
 from studies.runner.inputs.commented import commented_toml
 from studies.runner.inputs.files import digests
 from studies.runner.inputs.loading import load_case
@@ -19,7 +19,7 @@ from studies.runner.storage.clearing import make_room
 from studies.runner.storage.documents import Document
 from studies.runner.storage.ledger import Ledger
 from studies.runner.storage.model_folder import reserved_files
-from studies.runner.storage.publishing import publish_in, published
+from studies.runner.storage.publishing import previews, publish_in, published
 from studies.runner.storage.recognition import open_ledger
 from studies.runner.versions import version, versions
 
@@ -61,7 +61,8 @@ def changes_from_run(folder: Path, case: Case) -> Changes:
         started=[name for name, entry in summary["models"].items() if entry["steps"]],
         ignoring=both,
     )
-    edited = [f"the file of {key} has other contents" for key in both if now[key] != then[key]]
+    bearing = [key for key in both if not is_free(case, key)]
+    edited = [f"the file of {key} has other contents" for key in bearing if now[key] != then[key]]
     return changes._replace(refused=changes.refused + edited)
 
 
@@ -113,6 +114,7 @@ def needed_files(ledger: Ledger, case: Case, models: Sequence[str]) -> list[Path
     folder, solved = ledger.folder, unfinished(case, models, {})
     return [
         *([folder / layout.SUMMARY] if models else []),
+        *([folder / layout.INPUTS] if models and catalogue.study(case.study).inputs else []),
         folder / layout.CALIBRATION,
         *(path for name in solved for path in reserved_files(ledger, folder / name)),
     ]
@@ -124,10 +126,10 @@ def start(ledger: Ledger, case: Case, models: Sequence[str], *, overwrite: bool)
     A calibration of the same case loses nothing to it, and needs no `overwrite`.
     """
     folder, copies = ledger.folder, published(ledger, layout.CASE)
-    replaceable = []
+    replaceable = previews(ledger)
     if any(_is_calibrated_alike(copy, case) for copy in copies):
         figures = [path for path in ledger.files if path.parent == folder / layout.FIGURES]
-        replaceable = [folder / layout.CALIBRATION, *figures]
+        replaceable += [folder / layout.CALIBRATION, *figures]
     # A folder in which the user has a sweep.json would be reported as a sweep.
     needed = [*needed_files(ledger, case, models), folder / layout.SWEEP]
     wanted = [layout.CASE, layout.REPORT] if models else [layout.CASE]
@@ -185,12 +187,13 @@ class RunFolder:
                 "versions": versions(),
                 "models": {},
                 "skipped": {},
-                "files": digests(case),
                 "launches": [],
             }
         self.ledger.remove_drafts()
         study = catalogue.study(case.study)
-        self._summary |= documents.with_case(case)
+        if study.inputs:
+            self.ledger.write(path / layout.INPUTS, documents.as_text(study.inputs(case)))
+        self._summary |= documents.with_case(case) | {"files": digests(case)}
         self._summary["skipped"] = study.skipped(case, [*self._summary["skipped"], *models])
         entries = {name: unstarted() for name in models if name not in self._summary["skipped"]}
         entries |= self._summary["models"]

@@ -12,6 +12,7 @@ from studies.runner.storage.claims import locked
 from studies.runner.storage.clearing import make_room, obstacles, results_in
 from studies.runner.storage.documents import Document
 from studies.runner.storage.ledger import Ledger
+from studies.runner.storage.publishing import previews
 from studies.runner.storage.recognition import open_ledger
 
 
@@ -50,7 +51,8 @@ def write_plan(
         _adopt_cases(folder, grid)
     else:
         needed = [folder / layout.SWEEP, *_obstacles_to_cases(ledger, grid, models)]
-        make_room(ledger, needed, [layout.SWEEP_TABLE, layout.REPORT], overwrite=overwrite)
+        wanted = [layout.SWEEP_TABLE, layout.REPORT]
+        make_room(ledger, needed, wanted, replaceable=previews(ledger), overwrite=overwrite)
     ledger.remove_drafts()
     ledger.add_runs([case_folder(folder, point) for point in grid.points])
     plan = documents.with_case(grid.first) | {"vary": grid.axes, "models": models}

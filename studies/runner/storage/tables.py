@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import takewhile
 from pathlib import Path
@@ -16,6 +17,8 @@ from studies.runner.storage.ledger import ROWS_OF_NUMBERS, Ledger
 type Columns = dict[str, np.ndarray]
 
 _COUNTS = ("step", "dofs")
+#: A spreadsheet would run such text, and so it gets one more apostrophe in front.
+_FORMULA = re.compile(r"'*\s*[-=+@]")
 
 
 def append(ledger: Ledger, path: Path, step: int, columns: Mapping[str, Any]) -> None:
@@ -34,8 +37,8 @@ def append(ledger: Ledger, path: Path, step: int, columns: Mapping[str, Any]) ->
 def read(path: Path, steps: int) -> Columns:
     """The columns, for the first `steps` steps."""
     header, *lines = _lines_before(path, steps)
-    names = header.decode().strip().split(",")
     try:
+        names = [_text(cell) for cell in next(csv.reader([header.decode().strip()]))]
         rows = [[float(cell.strip() or "nan") for cell in line.split(b",")] for line in lines]
         values = np.array(rows).reshape(len(rows), len(names))
     except ValueError as error:
@@ -89,7 +92,9 @@ def as_text(rows: Iterable[Sequence[Any]]) -> str:
 def _cell(value: Any) -> Any:
     if isinstance(value, bool):
         return int(value)
-    # A spreadsheet would run such text as a formula.
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{value}"
-    return value
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def _text(cell: str) -> str:
+    """The text of which `_cell` has made a cell."""
+    return cell.removeprefix("'") if _FORMULA.match(cell) else cell

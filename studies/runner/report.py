@@ -1,5 +1,6 @@
 """Build the figures and report.html from what is stored."""
 
+import errno
 import os
 import warnings
 from collections.abc import Callable, Iterable
@@ -12,11 +13,11 @@ from studies.runner import catalogue
 from studies.runner.errors import OutputError, describe
 from studies.runner.inputs.commented import commented_toml
 from studies.runner.reporting import html, text
-from studies.runner.reporting.sweep_plots import plot_sweep
 from studies.runner.results import Results, load_results
 from studies.runner.storage import layout, tables
 from studies.runner.storage.publishing import publish, staged_figures
 from studies.runner.study import Figure
+from studies.runner.sweep_plots import plot_sweep
 from studies.runner.sweep_results import SweepResults, load_sweep
 
 type Plotter = Callable[[Path], Iterable[Figure]]
@@ -66,9 +67,9 @@ def draw(folder: Path, *plotters: Plotter) -> list[str]:
             try:
                 with plotting.style():
                     figures.extend(plotter(staging))
-            except OutputError:
-                raise
             except Exception as error:
+                if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                    raise OutputError(f"cannot draw into {staging}: {error.strerror}") from error
                 problems.append(f"Some figures could not be drawn: {describe(error)}")
                 warnings.warn(problems[-1], stacklevel=2)
     return problems

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from studies.runner import catalogue
+from studies.runner import catalogue, formats
 from studies.runner.inputs.keys import all_keys
-from studies.runner.storage import layout
 
 #: For each format, the keys that came with it and whose default is not what was done before,
 #: with the value that was in effect. Defaults that depend on them follow by validation.
@@ -13,7 +12,7 @@ FORMER_VALUES: dict[int, dict[str, Any]] = {2: {"qc.order": 1}}
 
 def former_values(study: str, version: int = 1) -> dict[str, Any]:
     """What a case of this format implies for those keys of its study that came later."""
-    keys = all_keys(catalogue.schema(study)) if study in catalogue.STUDIES else ()
+    keys = all_keys(catalogue.schema(study)) if catalogue.has(study) else ()
     names = {key.name for key in keys}
     return {
         name: value
@@ -25,8 +24,8 @@ def former_values(study: str, version: int = 1) -> dict[str, Any]:
 
 def upgrade(tables: dict[str, Any], version: Any, source: object) -> None:
     """Fill in, in place, what `tables` of this format leave unsaid. Validation judges the rest."""
-    layout.check_format(version, source, layout.CASE_FORMAT)
-    if version < layout.CASE_FORMAT:
+    formats.check(version, source, formats.CASE_FORMAT)
+    if version < formats.CASE_FORMAT:
         with_defaults(tables, former_values(str(tables.get("study")).strip().lower(), version))
 
 

@@ -58,7 +58,7 @@ def _panels(sweep: SweepResults, height: float) -> tuple[Canvas, dict[str, Axes]
     )
     panels = dict(zip(sweep.vary, axes[0], strict=True))
     for key, panel in panels.items():
-        panel.set_xlabel(key)
+        panel.set_xlabel(plotting.literal(key))
     return figure, panels
 
 

@@ -1,0 +1,51 @@
+"""Solve one specimen fully resolved, by Quasicontinuum and as a continuum, and compare.
+
+This is the front door: it only hands out names, each of which is imported on its first use.
+`scalebridge.extending` has those from which a study of one's own is made.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+try:
+    from studies.hiding import refuse_hidden
+except ImportError as error:
+    raise ImportError(
+        f'{import_module("studies").__file__ or "A folder"} hides the package "studies" of '
+        "scalebridge, since Python finds it first. Rename it, or work in another folder."
+    ) from error
+
+refuse_hidden()
+
+if TYPE_CHECKING:
+    from lattice import *  # noqa: F403
+    from solvers import *  # noqa: F403
+    from specimen import *  # noqa: F403
+    from studies import *  # type: ignore[no-redef]  # noqa: F403
+
+_NAMES = {
+    "studies": (
+        *("load_case", "preview", "run", "calibrate", "sweep", "load_results", "report"),
+        *("Preview", "Results", "ModelResults", "SweepResults", "Calibration"),
+        *("Verdict", "Deviation", "Finding", "InputError", "OutputError"),
+    ),
+    "specimen": (
+        *("Shape", "Box", "Ball", "Polygon", "Near", "Drawing", "Pixels", "Slit", "Specimen"),
+        *("Support", "Displacement", "Force", "Strain", "KField", "Indenter", "LoadPath"),
+        *("Part", "Plane", "Probe", "Problem"),
+    ),
+    "lattice": ("BondLaw", "ExponentialSoftening"),
+    "solvers": ("SolveError",),
+}
+_HOMES = {name: package for package, names in _NAMES.items() for name in names}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

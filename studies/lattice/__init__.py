@@ -1,0 +1,1 @@
+"""A bond network of any shape, under any supports and loads."""

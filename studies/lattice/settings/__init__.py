@@ -1,0 +1,1 @@
+"""The keys that choose how each model is solved. These modules import no solver."""
