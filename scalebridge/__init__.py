@@ -19,9 +19,13 @@ refuse_hidden()
 
 if TYPE_CHECKING:
     from lattice import *  # noqa: F403
+    from lattice.experiment import Experiment as Experiment
     from solvers import *  # noqa: F403
+    from solvers.fields import Fields as Fields
+    from solvers.path.settings import Stepping as Stepping
     from specimen import *  # noqa: F403
-    from studies import *  # type: ignore[no-redef]  # noqa: F403
+    from specimen.inclusion import Inclusion as Inclusion
+    from studies import *  # noqa: F403
 
 _NAMES = {
     "studies": (
@@ -34,8 +38,12 @@ _NAMES = {
         *("Support", "Displacement", "Force", "Strain", "KField", "Indenter", "LoadPath"),
         *("Part", "Plane", "Probe", "Problem"),
     ),
-    "lattice": ("BondLaw", "ExponentialSoftening"),
+    "specimen.inclusion": ("Inclusion",),
+    "lattice": ("LatticeMaterial", "BondLaw", "ExponentialSoftening"),
+    "lattice.experiment": ("Experiment",),
     "solvers": ("SolveError",),
+    "solvers.fields": ("Fields",),
+    "solvers.path.settings": ("Stepping",),
 }
 _HOMES = {name: package for package, names in _NAMES.items() for name in names}
 __all__ = sorted(_HOMES)

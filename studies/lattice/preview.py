@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from lattice import survey
 from lattice.structure import Structure
 from solvers.errors import InputError
 from studies.drawing.plan import Plan, plot_plans
@@ -45,6 +46,7 @@ def sketch(
             every_site if model in (REFERENCE, REPEAT) else first_mesh(case, model)
         ),
         notes=notes,
+        alerts=survey.alerts(structure),
     )
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 import studies
-from studies import commands
+from studies.runner import commands
 
 STORED = Path(__file__).with_name("format_1_runs")
 EXPECTED = json.loads((STORED / "uninterrupted.json").read_text())
