@@ -12,18 +12,11 @@ from specimen.loads import Load as BuiltLoad
 from studies.general.shapes import Point, Region, TwoPoints
 from studies.runner.schema import Inline, InWords, Section
 
-#: The columns of history.csv that the general studies write themselves.
-COLUMNS: tuple[str, ...] = (
-    "step",
-    "dofs",
-    "load",
-    "travel",
-    "force",
-    "energy",
-    "dissipated",
-    "work",
+#: The columns of history.csv that the studies write themselves.
+COLUMNS = (
+    *("step", "dofs", "load", "travel", "force", "energy"),
+    *("dissipated", "work", "jump_energy", "remeshing"),
 )
-COLUMNS += ("jump_energy", "remeshing")
 
 _KINDS = ("displacement", "force", "strain", "k_field", "indenter")
 _Gradient = Annotated[
