@@ -34,7 +34,7 @@ def plot_damage(results: Results, plan: Plan, folder: Path) -> Iterator[Figure]:
         cells = frame.cell_connectivity.reshape(frame.n_cells, -1)[:, :3]
         points = np.asarray(frame.points)[:, :2]
         if model.name not in (REFERENCE, REPEAT):
-            mesh = edges_of(points, cells[_of_the_mesh(frame)])
+            mesh = edges_of(points, cells, frame.cell_data)
             colour = plotting.colour(model.name)
             axes.add_collection(LineCollection(mesh, colors=colour, linewidths=0.25, alpha=0.55))
         _draw_damage(axes, model, frame, points[cells], _line_width(axes, results))
@@ -43,13 +43,6 @@ def plot_damage(results: Results, plan: Plan, folder: Path) -> Iterator[Figure]:
     figure.colorbar(scale, ax=panels, label="damage", fraction=0.03, pad=0.01, shrink=0.8)
     caption = "The damage at the last step, over the mesh of each reduced model. Parts are grey."
     yield plotting.save(figure, folder / "damage.png", caption)
-
-
-def _of_the_mesh(frame: Any) -> Any:
-    """Which cells: in QC, the edges of its elements and the bonds that it resolves."""
-    if "element_edge" not in frame.cell_data:
-        return slice(None)
-    return (frame.cell_data["element_edge"] | frame.cell_data["resolved"]) > 0
 
 
 def _line_width(axes: Axes, results: Results) -> float:

@@ -118,7 +118,7 @@ def _plot(sketch: Sketch, meshes: Mapping[str, FirstMesh], folder: Path) -> Iter
     figure, panels = plotting.new_panels(len(shown), height / width)
     for axes, (name, fields) in zip(panels, shown.items(), strict=True):
         sketch.outline(axes)
-        lines = edges_of(fields.points, fields.cells)
+        lines = edges_of(fields.points, fields.cells, fields.cell_data)
         axes.add_collection(LineCollection(lines, colors=plotting.colour(name), linewidths=0.3))
         axes.set_title(f"{name}: {meshes[name].dofs:,} DOFs")
     yield plotting.save(figure, folder / "meshes.png", "The mesh with which each model starts.")
