@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import PPoly
 
 from solvers.arrays import Floats
 
@@ -26,19 +25,21 @@ class CohesiveLaw:
         if (np.diff(opening) <= 0).any():
             raise ValueError("the traction-separation law snaps back: its opening must increase")
         slopes = np.append(np.diff(traction) / np.diff(opening), 0.0)
-        self._envelope = PPoly(np.array([slopes, traction]), np.append(opening, 2 * opening[-1]))
-        self._work = self._envelope.antiderivative()
+        self._openings, self._tractions, self._slopes = opening, traction, slopes
+        # Where T is straight, so is the dissipation.
+        gains = (traction[:-1] * opening[1:] - traction[1:] * opening[:-1]) / 2
+        self._dissipations = np.append(0.0, gains.cumsum())
         self.elastic_limit = float(opening[1])
         self.stiffness = float(slopes[0])
         self.strength = float(traction.max())
-        self.fracture_energy = float(self.dissipation(opening[-1:])[0])
+        self.fracture_energy = float(self._dissipations[-1])
         self.steepest_softening = float(-slopes.min())
 
     def traction(self, opening: Floats, kappa: Floats) -> tuple[Floats, Floats]:
         """T and dT/dDelta, where `kappa` is the history before this opening."""
         reached = np.maximum(kappa, opening)
         secant = np.where(opening < 0, self.stiffness, self._envelope(reached) / reached)
-        return secant * opening, np.where(opening >= kappa, self._envelope(reached, 1), secant)
+        return secant * opening, np.where(opening >= kappa, self._slope(reached), secant)
 
     def damage(self, kappa: Floats) -> Floats:
         """The share of the stiffness in tension that is lost."""
@@ -46,4 +47,13 @@ class CohesiveLaw:
 
     def dissipation(self, kappa: Floats) -> Floats:
         """The work done per length, less what unloading would give back."""
-        return self._work(kappa) - self._envelope(kappa) * kappa / 2
+        within = np.interp(kappa, self._openings, self._dissipations)
+        if last := self._tractions[-1]:
+            within += last * np.maximum(kappa - self._openings[-1], 0) / 2
+        return within
+
+    def _envelope(self, kappa: Floats) -> Floats:
+        return np.interp(kappa, self._openings, self._tractions)
+
+    def _slope(self, kappa: Floats) -> Floats:
+        return self._slopes[np.searchsorted(self._openings, kappa, "right") - 1]

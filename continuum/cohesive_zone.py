@@ -19,8 +19,9 @@ import numpy as np
 from continuum.condensation import CondensedSolid
 from continuum.mixed_mode import MixedModeLaw
 from continuum.newton import Expansion, minimise
-from solvers.arrays import Floats
+from solvers.arrays import Floats, State
 from solvers.errors import SolveError
+from solvers.fields import Fields
 from solvers.path.settings import Convergence
 
 #: The relative round-off of the energy.
@@ -45,30 +46,29 @@ class CrackState:
 
 
 class CohesiveZone:
-    """The equilibria of `bulk` under `law`. S is dense and small, and whole on every rank.
-
-    States are passed in and returned, and never changed. All methods are collective.
-    """
+    """The `Crack` of `bulk` under `law`. S is dense and small, and whole on every rank."""
 
     def __init__(self, bulk: CondensedSolid, law: MixedModeLaw, convergence: Convergence) -> None:
         self.bulk, self.law, self._convergence = bulk, law, convergence
+        self.solid = bulk.solid
         self._weights, self._schur = bulk.interface.weights, bulk.schur_complement()
         self.unloaded = CrackState(0.0, np.zeros(bulk.size), law.intact)
         self.factorisations = 0
 
     def elastic(self, load: float) -> CrackState:
-        """The state at a load factor if nothing damaged."""
         start = CrackState(load, self.unloaded.unknowns, self.unloaded.kappa)
         return CrackState(load, self._minimum(start, None, frozen=True), start.kappa)
 
     def elastic_limit(self, sign: float = 1.0) -> CrackState | None:
-        """The state in which the first point is about to soften, if any ever is."""
         state = self.elastic(sign)
         ratio = (self.law.opening(jumps := self.jumps(state)) / state.kappa).max()
         opens = ratio * self.law.envelope.elastic_limit > _CLOSED * abs(jumps).max()
         return state.scaled(1 / ratio) if opens else None
 
-    def dissipate(self, energy: float, start: CrackState) -> CrackState:
+    def first_increment(self, limit: CrackState) -> float:
+        return 1e-4 * self.measure(limit)[2]
+
+    def advance(self, energy: float, start: CrackState) -> CrackState:
         """The equilibrium that follows `start` and has dissipated `energy` more."""
         state = CrackState(start.load, self._minimum(start, energy), start.kappa)
         opening = self.law.opening(self.jumps(state))
@@ -96,10 +96,36 @@ class CohesiveZone:
         slope += bulk.unit_jump @ (self._weights[:, None] * cohesion.traction).ravel()
         potential = self._bulk_energy(state)[0] + self._weights @ cohesion.energy
         stored = float(potential + state.load * travel)
-        return float(slope + travel), travel, stored, self.dissipated(state)
+        return (
+            float(slope + travel),
+            travel,
+            stored,
+            float(self._weights @ self.law.dissipation(state.kappa)),
+        )
 
-    def dissipated(self, state: CrackState) -> float:
-        return float(self._weights @ self.law.dissipation(state.kappa))
+    def displacement(self, state: CrackState) -> Floats:
+        return self.bulk.displacement(state.unknowns, state.load)
+
+    def dissipation_map(self, state: CrackState) -> Floats:
+        energies = self._weights * self.law.dissipation(state.kappa)
+        return np.column_stack([self.bulk.interface.points, energies])
+
+    def fields(self, state: CrackState) -> Fields:
+        fields, cut = self.solid.fields(self.displacement(state)), self.solid.mesh
+        damage = np.where(self.law.strength > 0, self.law.envelope.damage(state.kappa), 1.0)
+        # A facet's points are at its start, its middle and its end, nearly.
+        nodal = np.zeros(len(cut.points))
+        for face in (cut.faces.minus, cut.faces.plus):
+            np.maximum.at(nodal, face[:, [0, 2, 1]].ravel(), damage)
+        fields.point_data["damage"] = nodal[cut.nodes]
+        return fields
+
+    def save(self, state: CrackState) -> State:
+        arrays = {"load": state.load, "unknowns": state.unknowns, "kappa": state.kappa}
+        return {name: np.array(values) for name, values in arrays.items()}
+
+    def load(self, saved: State) -> CrackState:
+        return CrackState(float(saved["load"]), saved["unknowns"].copy(), saved["kappa"].copy())
 
     def expand(
         self, state: CrackState, dissipation: float | None, *, frozen: bool = False

@@ -12,6 +12,7 @@ The bulk is distributed over the ranks. Arrays on the cuts are small, and whole 
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -21,7 +22,7 @@ from continuum.interface import Interface
 from continuum.lines import Line
 from continuum.solid import Solid
 from solvers import interrupts
-from solvers.arrays import Floats, Ints, Mask
+from solvers.arrays import Floats, Ints, Mask, expand
 from solvers.errors import SolveError
 from solvers.inverse import cholesky
 from solvers.parallel import assign, share, stack_rows, whole
@@ -116,10 +117,10 @@ class CondensedSolid:
 
     def schur_complement(self) -> Floats:
         """S itself."""
-        matrix = np.empty((self.size, self.size), order="F")
+        matrix = np.empty((self.size, self.size))
         for gap in range(self.size):
             interrupts.poll(self.comm)
-            matrix[:, gap] = self.apply(np.eye(1, self.size, gap)[0])
+            matrix[gap] = self.apply(np.eye(1, self.size, gap)[0])
         return (matrix + matrix.T) / 2
 
     def travel(self, gaps: Floats, load: float) -> float:
@@ -156,9 +157,25 @@ class CondensedSolid:
 
     def interface_stiffness(self, tangents: Floats) -> sparse.csr_array:
         """Its second derivative, from dT/dDelta at the points, (n, c, c)."""
-        tangents, rows = self._in_all_components(tangents), np.arange(len(tangents) + 1)
-        blocks = (self.interface.weights[:, None, None] * tangents, rows[:-1], rows)
-        return self._jump_transposed @ sparse.bsr_array(blocks).tocsr() @ self.jump
+        pattern, shares = self._stiffness_map
+        values = shares @ self._in_all_components(tangents).ravel()
+        return sparse.csr_array((values, pattern.indices, pattern.indptr), pattern.shape)
+
+    @cached_property
+    def _stiffness_map(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The pattern of B' (w C) B, and the matrix that takes the tangents C to its entries."""
+        c, jump = self.solid.components, self.jump.tocoo()
+        point, starts = jump.row // c, self.jump.indptr[::c].astype(np.int64)
+        one, other = expand(starts[point], starts[point + 1] - 1)
+        places = self.size * jump.col[one].astype(np.int64) + jump.col[other]
+        places, entry = np.unique(places, return_inverse=True)
+        pattern = np.ones(len(places)), np.divmod(places, self.size)
+        products = self.interface.weights[point[one]] * jump.data[one] * jump.data[other]
+        shares = products, (entry, c * jump.row[one] + jump.row[other] % c)
+        return (
+            sparse.csr_array(pattern, (self.size, self.size)),
+            sparse.csr_array(shares, (len(places), c * jump.shape[0])),
+        )
 
     def _in_all_components(self, values: Floats) -> Floats:
         """A law may leave out the last components of the jump."""

@@ -10,26 +10,31 @@ keeps the Jacobian sparse and free of zero pivots. It also carries the load on u
 bulk around the mouth gives way first, and the CMOD stands still.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from continuum.cohesion import CohesiveLaw
-from continuum.fracture import Crack, CrackState
+from continuum.cohesive_zone import CrackState
 from continuum.interface import Interface
 from continuum.lines import Line
+from continuum.mouth_control import MouthControl
 from continuum.solid import Solid
 from solvers.arrays import Floats, Ints, Mask, State
+from solvers.errors import SolveError
+from solvers.fields import Fields
 from solvers.parallel import concatenate, share, stack_rows
-from solvers.runtime import KSP, Mat, PETSc, Vec
+from solvers.runtime import Mat, PETSc, Vec
 from specimen.conditions import Conditions
 
 
-class DamagedCrack(Crack):
-    """`solid` has the stiffness of the matrix alone. Its load must be in balance by itself.
+class DamagedCrack(MouthControl):
+    """A `Crack` whose one cut opens in mode I. Its control is the opening at the cut's start.
 
-    Points of the `interface` that are not `bonded` are a notch. The crack faces slide elastically.
+    `solid` has the stiffness of the matrix alone. Its load must be in balance by itself. Points
+    of the `interface` that are not `bonded` are a notch. The crack faces slide elastically.
     """
 
     def __init__(
@@ -44,7 +49,7 @@ class DamagedCrack(Crack):
     ) -> None:
         held, _, force = (values[solid.numbers].ravel() for values in conditions)
         comm, owned = solid.comm, len(held)
-        self._fibres = fibres
+        self.solid, self.law, self._fibres = solid, law, fibres
         plus, minus = (
             _select(solid, face.ravel()) for face in (solid.faces.plus, solid.faces.minus)
         )
@@ -55,6 +60,7 @@ class DamagedCrack(Crack):
         self._weights = np.append(areas, (bonded * interface.weights)[mine])
         on_cut = comm.allreduce(self._count) + np.arange(len(bonded))[mine]
         self._numbers = np.append(numbers, on_cut)
+        self._places = np.vstack([np.repeat(solid.centroids, 3, axis=0), interface.points[mine]])
         self._gauges = stack_rows(sparse.vstack([strain, opening]), owned, comm)
         self._stretch = self._gauges.createVecLeft()
         limits = np.repeat([fibres.elastic_limit, law.elastic_limit], [len(areas), len(on_cut)])
@@ -85,33 +91,58 @@ class DamagedCrack(Crack):
         self._softening = self._gauges.transposeMatMult(self._weighted)
         jacobian = self._linear.copy()
         jacobian.axpy(1.0, self._softening)
-        super().__init__(solid, interface, law, jacobian)
+        super().__init__(jacobian, law.strength * interface.weights.sum() / len(solid.faces.points))
+
+    def elastic(self, load: float) -> CrackState:
+        state = self.advance(1e-3 * self.law.elastic_limit, self.unloaded)
+        return state.scaled(load / state.load)
+
+    def elastic_limit(self, sign: float = 1.0) -> CrackState:
+        state = self.elastic(sign)
+        ratios = self._stretches(state) / self.unloaded.kappa
+        return state.scaled(1 / max(self.solid.comm.allgather(ratios.max(initial=0))))
+
+    def first_increment(self, limit: CrackState) -> float:
+        return 0.02 * self.mouth_opening(limit)
+
+    def advance(self, increment: float, start: CrackState) -> CrackState:
+        self._start = start
+        state = self._read(self._solve(self.mouth_opening(start) + increment, start.unknowns))
+        return replace(state, kappa=np.maximum(start.kappa, self._stretches(state)))
+
+    def load_to(self, load: float, start: CrackState) -> CrackState:
+        raise SolveError("a damaging bulk is controlled by the opening of its crack alone")
+
+    def mouth_opening(self, state: CrackState) -> float:
+        return float(self.profile(state)[1][0])
 
     def profile(self, state: CrackState) -> tuple[Floats, Floats]:
+        """The cut's nodes, (n, 2), from the mouth on, and Delta_n there."""
         return self._points, self.solid.comm.allreduce(self._profile @ state.unknowns)
 
-    def deflection(self, state: CrackState) -> float:
-        return self.solid.comm.allreduce(float(self._force.array_r @ state.unknowns))
-
-    def stored(self, state: CrackState) -> float:
+    def measure(self, state: CrackState) -> tuple[float, float, float, float]:
         displacement, forces = self._vector(state), self._force.duplicate()
         self._stiffness.mult(displacement, forces)
         softening = self._weights @ (self._stresses(state)[0] * self._stretches(state))
-        return (displacement.dot(forces) + self.solid.comm.allreduce(float(softening))) / 2
-
-    def dissipated(self, state: CrackState) -> float:
-        bulk, crack = np.split(state.kappa, [self._count])
-        densities = np.append(self._fibres.dissipation(bulk), self.law.dissipation(crack))
-        return self.solid.comm.allreduce(float(self._weights @ densities))
+        sums = self.solid.comm.allreduce(np.array([softening, self._dissipation(state).sum()]))
+        stored = (displacement.dot(forces) + sums[0]) / 2
+        return 0.0, displacement.dot(self._force), float(stored), float(sums[1])
 
     def displacement(self, state: CrackState) -> Floats:
         return state.unknowns.reshape(-1, 2)
 
-    def fibre_state(self, state: CrackState) -> tuple[Floats, Floats]:
-        """The stress of the fibres and their damage, as means over each of this rank's cells."""
-        stress, damage = self._stresses(state)[0], self._fibres.damage(state.kappa[: self._count])
-        cells = len(self.solid.centroids)
-        return stress[: self._count].reshape(cells, 3).mean(1), damage.reshape(cells, 3).mean(1)
+    def dissipation_map(self, state: CrackState) -> Floats:
+        return concatenate(
+            np.column_stack([self._places, self._dissipation(state)]), self.solid.comm
+        )
+
+    def fields(self, state: CrackState) -> Fields:
+        """The stress of the fibres and their damage are means over each cell."""
+        stress = self._stresses(state)[0][: self._count]
+        damage = self._fibres.damage(state.kappa[: self._count])
+        fields = self.solid.fields(self.displacement(state), damage=damage.reshape(-1, 3).mean(1))
+        fields.cell_data["stress_xx"] += stress.reshape(-1, 3).mean(1)
+        return fields
 
     def save(self, state: CrackState) -> State:
         comm = self.solid.comm
@@ -128,7 +159,7 @@ class DamagedCrack(Crack):
 
     def _vector(self, state: CrackState) -> Vec:
         vector = self._force.duplicate()
-        self._write(state, vector)
+        vector.array[:] = state.unknowns
         return vector
 
     def _stretches(self, state: CrackState) -> Floats:
@@ -143,8 +174,11 @@ class DamagedCrack(Crack):
         parts = zip((self._fibres, self.law), stretches, kappas, strict=True)
         return np.hstack([law.traction(stretch, kappa) for law, stretch, kappa in parts])
 
-    def _write(self, state: CrackState, unknowns: Vec) -> None:
-        unknowns.array[:] = state.unknowns
+    def _dissipation(self, state: CrackState) -> Floats:
+        bulk, crack = np.split(state.kappa, [self._count])
+        return self._weights * np.append(
+            self._fibres.dissipation(bulk), self.law.dissipation(crack)
+        )
 
     def _read(self, unknowns: Vec) -> CrackState:
         state = CrackState(0.0, unknowns.array_r.copy(), self._start.kappa)
@@ -167,16 +201,6 @@ class DamagedCrack(Crack):
         jacobian.zeroEntries()
         for part in (self._linear, self._softening):
             jacobian.axpy(1.0, part, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
-
-    def _choose_linear_solver(self, solver: KSP) -> None:
-        solver.setOperators(self._snes.getJacobian()[0])
-        solver.setType("preonly")
-        solver.getPC().setType("lu")
-        solver.getPC().setFactorSolverType("mumps")
-        solver.getPC().setFactorSetUpSolverType()
-        mumps = solver.getPC().getFactorMatrix()
-        mumps.setMumpsIcntl(7, 2)  # order by minimum fill
-        mumps.setMumpsIcntl(8, 0)  # no scaling
 
 
 def _select(solid: Solid, numbers: Ints) -> sparse.csr_array:

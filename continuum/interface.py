@@ -48,10 +48,10 @@ class Interface:
 
         # Each rank has its points in an order of dolfinx's choosing. Their positions tell which.
         x, owned = ufl.SpatialCoordinate(solid.mesh.domain), tractions.dofmap.index_map.size_local
-        weights, *moments = (
-            self._vector(traction[0] * value * self._dS)[: c * owned : c] for value in (1, *x("+"))
-        )
-        points = concatenate(np.column_stack(moments) / weights[:, None], solid.comm)
+        moment = ufl.dot(ufl.as_vector([traction[0], traction[1]]), x("+"))
+        weights = self._vector(traction[0] * self._dS).reshape(-1, c)[:owned, 0]
+        moments = self._vector(moment * self._dS).reshape(-1, c)[:owned, :2]
+        points = concatenate(moments / weights[:, None], solid.comm)
         facets = concatenate(self._facet_of_points(tractions)[:owned], solid.comm)
         from_start = np.linalg.norm(points - faces.points[facets, 0], axis=1)
         self._order = order = np.lexsort((from_start, facets))

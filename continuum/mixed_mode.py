@@ -11,6 +11,7 @@ were intact, and has no friction.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -95,9 +96,9 @@ class MixedModeLaw:
         low, growth = float((kappa / opening).min()), 0.05
         while excess(high := low * (1 + growth)) < 0:
             low, growth = high, 4 * growth
-        return float(brentq(excess, low, high, xtol=1e-300, rtol=1e-14))
+        return float(brentq(excess, low, high, xtol=1e-300, rtol=1e-13))
 
-    @property
+    @cached_property
     def _scales(self) -> Floats:
         return np.column_stack([self.shear, np.ones(len(self.shear))]) / self.stretch[:, None]
 

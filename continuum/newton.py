@@ -97,7 +97,7 @@ def _direction(here: Expansion, negligible: float) -> tuple[Floats, bool]:
 
 
 def _shifted_solve(matrix: Floats, shift: float, vector: Floats) -> Floats:
-    shifted = np.array(matrix, order="F")
+    shifted = matrix.copy().T  # it is symmetric, and LAPACK wants it by columns
     np.fill_diagonal(shifted, matrix.diagonal() + shift)
     factor = cho_factor(shifted, lower=True, overwrite_a=True, check_finite=False)
     return cho_solve(factor, vector, check_finite=False)

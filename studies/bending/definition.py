@@ -32,10 +32,9 @@ def _start(case: BendingCase, model: str, calibration: dict[str, Any], comm: Com
         halved = {"step": case.loading.step / 2, "max_steps": 2 * case.loading.max_steps}
         finer = case.model_copy(update={"loading": case.loading.model_copy(update=halved)})
         return _start(finer, REFERENCE, calibration, comm)
-    if model == "fe-cz":
-        return Bending(case, cohesive.CohesiveModel(case, calibration, comm))
-    if model == "fe-cz-damage":
-        return Bending(case, cohesive.DamageModel(case, calibration, comm), confined=True)
+    if model.startswith("fe-"):
+        continuum = cohesive.start(case, model, calibration, comm)
+        return Bending(case, continuum, confined=model == "fe-cz-damage")
     lattice = lattices.build_lattice(case, model, comm)
     return Bending(case, lattice, confined=model == "full-no-ddz")
 

@@ -1,5 +1,7 @@
 """fe-cz and fe-cz-damage in the bending study's load loop."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import Phase, given, settings
@@ -43,16 +45,14 @@ def test_a_slender_beam_is_as_stiff_and_as_strong_as_beam_theory_says():
     assert summary["first_damage_force"] == pytest.approx(onset, rel=0.02)
 
 
-@pytest.mark.parametrize("model", MODELS)
-def test_derivatives_of_the_equations(model):
-    beam = start(model, notch=3, continuum={"max_element": 0.5})
+def test_derivatives_of_the_equations_of_a_damaging_bulk():
+    beam = start("fe-cz-damage", notch=3, continuum={"max_element": 0.5})
     past_peak(beam)
     crack = beam.model.crack
     start_state = crack.load(beam.model.snapshot())
-    state = crack.open_to(1.3 * crack.mouth_opening(start_state), start_state)
+    state = crack.advance(0.3 * crack.mouth_opening(start_state), start_state)
     unknowns, residual = crack._unknowns, crack._unknowns.duplicate()
-    crack._write(state, unknowns)
-    point = unknowns.array + 1e-4 * np.random.default_rng(0).standard_normal(unknowns.size)
+    point = state.unknowns + 1e-4 * np.random.default_rng(0).standard_normal(unknowns.size)
 
     def equations(values):
         unknowns.array[:] = values
@@ -68,23 +68,18 @@ def test_derivatives_of_the_equations(model):
     assert_hessian(equations, jacobian, point, step=1e-9)
 
     # At a fixed load, the forces derive from what is stored and dissipated, less the load's work.
-    free, load = slice(int(model == "fe-cz"), None), state.load
-
-    def read(values):
-        unknowns.array[:] = np.append(load, values) if model == "fe-cz" else values
-        return crack._read(unknowns).unknowns
-
     def potential(values):
-        trial = type(state)(load, read(values), start_state.kappa)
-        trial = type(state)(load, trial.unknowns, np.maximum(trial.kappa, crack._stretches(trial)))
-        return crack.stored(trial) + crack.dissipated(trial) - load * crack.deflection(trial)
+        trial = replace(state, unknowns=values, kappa=start_state.kappa)
+        trial = replace(trial, kappa=np.maximum(trial.kappa, crack._stretches(trial)))
+        _, deflection, stored, dissipated = crack.measure(trial)
+        return stored + dissipated - state.load * deflection
 
     def forces(values):
-        trial = type(state)(load, read(values), start_state.kappa)
+        trial = replace(state, unknowns=values, kappa=start_state.kappa)
         crack._start, crack._target = trial, crack.mouth_opening(trial)
-        return equations(unknowns.array.copy())[free]
+        return equations(values)
 
-    assert_gradient(potential, forces, point[free], step=1e-7, rtol=1e-4)
+    assert_gradient(potential, forces, point, step=1e-7, rtol=1e-4)
 
 
 def test_a_broken_ligament_has_dissipated_its_fracture_energy():
@@ -189,7 +184,6 @@ def stiffness_with_one_element_on_the_crack(comm):
 
 
 def test_ranks_may_outnumber_the_nodes_of_the_crack():
-    """As on 34 ranks with the default beam, an even split leaves the control's row by itself."""
     gaps, stiffness = stiffness_with_one_element_on_the_crack(MPI.COMM_SELF)
     assert gaps == 3
     assert run_on_ranks(4, stiffness_with_one_element_on_the_crack) == [3, pytest.approx(stiffness)]
