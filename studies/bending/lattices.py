@@ -6,10 +6,11 @@ from lattice.confined import ConfinedModel
 from lattice.discretisation import FullLattice
 from lattice.model import LatticeModel
 from lattice.structure import Structure
+from qc.bonds import Meshing, QCModel
 from solvers.runtime import Comm
 from studies.bending.case import BendingCase
-from studies.bending.model import ONSET, convergence
-from studies.bending.qc_model import QCModel, build_beam
+from studies.bending.clearance import padding_boxes
+from studies.bending.model import ONSET, WORDING, convergence
 from studies.bending.specimen import build_problem, strips
 
 #: Bonds within this share of the height of a strip belong to the crack's own neighbourhood.
@@ -30,8 +31,20 @@ def build_lattice(case: BendingCase, model: str, comm: Comm) -> LatticeModel:
         zone = strips(case), NEAR_THE_CRACK * case.specimen.height
         advice = {"onset": ONSET, "instead": "qc-fine"}
         return ConfinedModel(build_problem(case), *zone, convergence(case), comm, **advice)
-    better = "qc-fine" if model == "qc-coarse" else "full"
-    return QCModel(case, build_beam(case), element_size(case, model), better, comm)
+    return QCModel(build_problem(case), meshing(case, model), convergence(case), comm, WORDING)
+
+
+def meshing(case: BendingCase, model: str) -> Meshing:
+    """That of qc-coarse or qc-fine. As in the paper, the padding is resolved from the start."""
+    return Meshing(
+        case.qc.order,
+        element_size(case, model),
+        case.qc.refine_threshold,
+        case.qc.coarsen_threshold,
+        resolved=padding_boxes(case.specimen, case.padding),
+        lines=case.specimen.load_points,
+        better="qc-fine" if model == "qc-coarse" else "full",
+    )
 
 
 def memory(case: BendingCase, model: str) -> float:

@@ -40,6 +40,12 @@ def test_an_interrupted_model_resumes_to_the_same_results(monkeypatch, tmp_path,
     if (run, model) == ("core", "qc-zz"):
         # The mesh is fitted at other iterations now, and nothing but the mesh holds the centre.
         assert next_row.pop("centre") == pytest.approx(expected["next_row"].pop("centre"), abs=0.01)
+    if (run, model) == ("notched", "qc-coarse"):
+        # It goes on with today's enrichment and summation, and that change of mesh is accounted.
+        for column in ("dofs", "force", "stored"):
+            assert next_row.pop(column) == pytest.approx(expected["next_row"].pop(column), 0.02)
+        added = next_row.pop("remeshing") - expected["next_row"].pop("remeshing")
+        assert abs(added) < 0.01 * next_row["work"]
     assert next_row == pytest.approx(expected["next_row"], rel=1e-2, abs=1e-3 * (run == "core"))
     for key, value in expected["summary"].items():
         if not isinstance(value, str):

@@ -1,7 +1,7 @@
 """Trees and meshes that treat the two halves of a square lattice alike.
 
 Which way the checkerboard of a damage zone falls, and where the crack starts, is decided by the
-slightest bias. So a discretisation of a symmetric beam must not lean to one side.
+slightest bias. So a discretisation of a symmetric specimen must not lean to one side.
 """
 
 from typing import Self
@@ -15,20 +15,18 @@ from solvers.arrays import Ints, Mask
 from specimen.grid import Grid
 
 
-def mirrored(grid: Grid, sites: Ints) -> Ints:
-    """The sites on the other side of the middle column."""
-    return sites + grid.columns - 1 - 2 * (sites % grid.columns)
-
-
 class MirrorTree(Tree):
     """A tree in which a site's cell is the one above it and away from the middle column."""
 
     @classmethod
     def coarsest(cls, grid: Grid, columns: list[int], rows: list[int], size: float) -> Self:
-        """`columns` are those from the middle one to the right; the left half mirrors them."""
+        """`columns` are those from the middle one to the right; the left half mirrors them.
+
+        If the grid has an even number of columns, the last of these is one beyond it.
+        """
         half = Tree.coarsest(grid, columns, rows, size)
         lines = tuple(
-            (np.concatenate([grid.columns - 1 - right[:0:-1], right]), along)
+            (np.append(2 * right[0] - right[:0:-1], right).clip(0, grid.columns - 1), along)
             for right, along in half.lines
         )
         return cls(grid, lines, half.split)
@@ -49,9 +47,14 @@ class MirrorTree(Tree):
 
 def mirror_mesh(grid: Grid, nodes: Ints) -> Mesh:
     """A Delaunay mesh whose diagonals lean outwards. The middle column must be a mesh line."""
-    right = _right_half(grid, nodes)
-    left = mirrored(grid, _right_half(grid, np.sort(mirrored(grid, nodes))))[:, ::-1]
-    return Mesh(grid, nodes, np.searchsorted(nodes, np.concatenate([left, right])))
+    middle, (i, j) = grid.columns // 2, grid.indices(nodes)
+    half, halves = Grid(middle + 2, grid.rows), []
+    for side in (-1, 1):
+        outwards = side * (i - middle)
+        own = np.sort(half.number(outwards, j)[outwards >= 0])
+        across, row = half.indices(_triangles(half, own)[:, ::side])
+        halves.append(grid.number(middle + side * across, row))
+    return Mesh(grid, nodes, np.searchsorted(nodes, np.concatenate(halves)))
 
 
 def unit_cell(mesh: Mesh, simplices: Ints | Mask) -> Ints:
@@ -61,9 +64,10 @@ def unit_cell(mesh: Mesh, simplices: Ints | Mask) -> Ints:
     return np.column_stack([grid.number(i, j) for j in (below, above) for i in (left, right)])
 
 
-def _right_half(grid: Grid, nodes: Ints) -> Ints:
+def _triangles(grid: Grid, nodes: Ints) -> Ints:
     """Triangles of sites. Most are halves of unit cells, which Qhull need not be asked for."""
-    nodes = nodes[nodes % grid.columns >= grid.columns // 2]
+    if not (nodes % grid.columns).any():
+        return np.empty((0, 3), dtype=np.int64)
     corners = np.array([0, 1, grid.columns, grid.columns + 1])
     cells = nodes[np.isin(nodes[:, None] + corners, nodes).all(axis=1)]
     rest = nodes[~np.isin(nodes[:, None] - corners, cells).all(axis=1)]

@@ -10,10 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from lattice.beam import Beam
 from lattice.history import History
-from lattice.law import BondLaw
-from qc.bond_summation import BondRule, Segments
+from lattice.structure import Structure
+from qc.bonds.summation import BondRule, Segments
 from solvers.arrays import Floats, Ints
 
 #: However many of its bonds are broken, an element keeps this share of its stiffness in tension.
@@ -24,13 +23,15 @@ class SmearedDamage:
     """The bonds of a `history` that are not among those summed `one_by_one`."""
 
     def __init__(
-        self, beam: Beam, law: BondLaw, history: History, rule: BondRule, one_by_one: Ints
+        self, structure: Structure, history: History, rule: BondRule, one_by_one: Ints
     ) -> None:
-        self._rule = rule
+        self._rule, law = rule, structure.law
         smeared = history.without(one_by_one)
-        self.bonds, self._kappa = smeared.ids, smeared.kappa
+        self.bonds = smeared.ids
+        #: The strain at which each would damage further.
+        self._limit = smeared.kappa * structure.material(self.bonds)[1]
         #: The bond before each, itself and the one after it, (3, bonds).
-        self._lines = beam.in_line(self.bonds)
+        self._lines = structure.in_line(self.bonds)
         # Only smeared neighbours count, since only they stay as they are while the mesh lasts.
         order = np.argsort(self._lines, axis=1)
         kappa = np.empty(self._lines.shape)
@@ -56,12 +57,12 @@ class SmearedDamage:
         return History(self.bonds, self._concentration).of(bonds, 1.0)
 
     def usage(self, sampled: Floats) -> tuple[Ints, Ints, Floats]:
-        """Bonds, their groups and their eps / kappa, from the strains of the sampling bonds."""
+        """Bonds, their groups and strains over their limits, from the sampling bonds' strains."""
         if not len(self.bonds):
             return self.bonds, self.bonds, np.empty(0)
         bond, group, _, shares = self._segments
         mean = np.vecdot(self._rule.at_points(sampled)[group], shares)
-        return self.bonds[bond], group, mean * (self._concentration / self._kappa)[bond]
+        return self.bonds[bond], group, mean * (self._concentration / self._limit)[bond]
 
     @cached_property
     def _segments(self) -> Segments:

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from lattice.crack import BROKEN
 from lattice.history import History
-from qc.extended import ExtendedQC
+from lattice.runs import among
+from qc.bonds.extended import ExtendedQC
 from solvers.arrays import Floats, Ints
 
 #: Bonds are in series if their forces differ by less than this share of that at the limit strain.
@@ -19,11 +19,17 @@ IN_SERIES = 0.1
 
 
 class BondLoads:
-    """From the `strain` of all that a mesh samples: `qc.bonds`, and then the sampling bonds."""
+    """From the `strain` of `qc.bonds`, that of the sampling bonds, and the bounds on the borders.
+
+    All three are nearly linear in the displacement, so they can be scaled and extrapolated.
+    """
 
     def __init__(self, qc: ExtendedQC, strain: Floats, history: History) -> None:
-        self.qc, self._history, self._law = qc, history, qc.method.law
-        self._strain, self._sampled = np.split(strain, [len(qc.bonds)])
+        self.qc, self._history, self._law = qc, history, qc.structure.law
+        counts = np.cumsum([len(qc.bonds), len(qc.rule.group)])
+        self._strain, self._sampled, bounds = np.split(strain, counts)
+        #: The usage that a bond may have near each site of `qc.residual`.
+        self.on_borders = bounds.clip(0) ** 2
 
     def usage(self, chosen: Ints | slice = slice(None)) -> Floats:
         """Of some of `qc.bonds`."""
@@ -36,19 +42,14 @@ class BondLoads:
         strain = self._strain[chosen] / np.where(np.isfinite(strength), strength, 1)
         return self._secant(chosen) * (strain / limit) ** 2
 
-    def open_bonds(self) -> Ints:
-        """Those of `qc.bonds` that are broken, and stretched beyond the limit strain."""
-        damaged, kappa = self._history.among(self.qc.bonds)
-        stretched = self._strain[damaged] > self._law.limit_strain
-        return damaged[stretched & (self._law.damage(kappa) > BROKEN)]
-
     def out_of_series(self) -> Ints:
         """Those of `qc.bonds` that are damaged, and differ in force from the next in their line."""
         qc = self.qc
         damaged, _ = self._history.among(qc.bonds)
-        forces = self._secant(slice(None)) * self._strain
-        lines = np.searchsorted(qc.bonds, qc.beam.in_line(qc.bonds[damaged]))
-        spread = np.ptp(forces[lines.clip(None, len(forces) - 1)], axis=0)
+        forces = qc.stiffness * self._secant(slice(None)) * self._strain
+        lines = qc.structure.in_line(qc.bonds[damaged])
+        places = np.where(among(lines, qc.bonds), np.searchsorted(qc.bonds, lines), damaged)
+        spread = np.ptp(forces[places], axis=0)
         return damaged[spread > IN_SERIES * self._law.limit_strain]
 
     @cached_property
@@ -67,7 +68,9 @@ class BondLoads:
     @cached_property
     def of_groups(self) -> Floats:
         """The usage (groups, corners) of the same."""
-        return self.qc.watched[:, None] * self.at_corners.clip(0) ** 2
+        return (self.qc.watched / self.qc.least_strength)[:, None] ** 2 * self.at_corners.clip(
+            0
+        ) ** 2
 
     @cached_property
     def smeared(self) -> tuple[Ints, Floats]:
@@ -77,22 +80,17 @@ class BondLoads:
 
     @cached_property
     def exposed(self) -> tuple[Ints, Floats]:
-        """Other bonds that call for a finer mesh before they damage, and their usage.
-
-        A bond of the crack may damage between interpolated sites, so its energy counts instead.
-        """
+        """Other bonds that call for a finer mesh before they damage, and their usage."""
         qc = self.qc
         chosen = np.flatnonzero(~qc.resolved | qc.fringe)
-        level = self.usage(chosen)
-        severed = qc.severed[chosen] & (level > 0)
-        level[severed] = self.energy(chosen[severed])
         bonds, smeared = self.smeared
-        return np.append(qc.bonds[chosen], bonds), np.append(level, smeared)
+        return np.append(qc.bonds[chosen], bonds), np.append(self.usage(chosen), smeared)
 
     @property
     def highest(self) -> float:
-        """The largest usage of the groups and the exposed bonds."""
-        return float(max(self.of_groups.max(initial=0), self.exposed[1].max(initial=0)))
+        """The largest usage of all that is not resolved."""
+        levels = self.of_groups, self.exposed[1], self.on_borders
+        return float(max(level.max(initial=0) for level in levels))
 
     def _secant(self, chosen: Ints | slice) -> Floats:
         damaged, kappa = self._history.among(self.qc.bonds[chosen])
