@@ -6,6 +6,9 @@ from lattice.history import History
 from solvers.path.model import Response
 from solvers.runtime import Vec
 
+#: Over a larger factor on the load, a guess would stretch the pieces that have rotated.
+SHORT_WAY = 1.1
+
 
 @dataclass(frozen=True)
 class Equilibrium:
@@ -35,8 +38,8 @@ class Equilibrium:
         return unknowns, self.response.load + reach * self.load_rise
 
     def damages_towards(self, load: float) -> bool:
-        """Whether damage was growing, and would go on growing on the way to a load."""
-        return self.increment > 0 and load / self.response.load > 1
+        """Whether damage was growing, and would go on growing on a short way to a load."""
+        return self.increment > 0 and 1 < load / self.response.load < SHORT_WAY
 
     def at_load(self, load: float) -> Vec:
         """A guess of the unknowns at another load factor of the same sign."""

@@ -1,6 +1,7 @@
 """What is remembered of the loads of one sign, by which the next step is sized."""
 
 from dataclasses import dataclass
+from math import inf
 
 from solvers.path.model import Response
 from solvers.path.peak import PAST_THE_PEAK
@@ -24,6 +25,8 @@ class Branch:
     load_slope: float = 0.0
     #: The last increment that made a step of about the size aimed at.
     ordinary: float = 0.0
+    #: The next change of the load, where that is prescribed.
+    stride: float = inf
     #: Whether the load is raised instead of the control, until damage grows again.
     elastic: bool = False
     #: On a load path: the load up to which the model is expected to stay elastic, and what had

@@ -12,6 +12,8 @@ from solvers.path.settings import Stepping
 #: A rejected increment is divided by this, at most `MAX_ATTEMPTS` times.
 SHRINK = 3
 MAX_ATTEMPTS = 12
+#: A kind of step for which there is another is tried this often.
+FEW_ATTEMPTS = 4
 #: A step that is still too large after this many attempts is a leap along an elastic line,
 #: from bonds that are spent to others that have yet to reach their limit.
 LEAP = 4
@@ -22,6 +24,9 @@ STALLED, SNAP_THROUGH = 1e-3, (0.25, 0.5, 1)
 ELASTIC = 1e-4
 #: Under this share of its peak force, a specimen has little left that a large step could miss.
 SPENT = 0.01
+#: Large rotations bend an elastic line. The gap in the balance of a step along it is measured
+#: against this share of its work.
+BOW = 0.05
 
 
 class StepControl:
@@ -38,6 +43,7 @@ class StepControl:
         self._tolerance = stepping.balance_tolerance * getattr(model, "step_imbalance", 1)
         #: Why the last attempt was rejected.
         self.objection = ""
+        self._load_imbalance = 0.0
 
     @property
     def last(self) -> Response:
@@ -56,7 +62,9 @@ class StepControl:
         branch, last = self.branch, self.last
         expected = last.load + 1.25 * branch.load_slope * branch.increment
         spent = ceiling < np.inf and abs(last.force) < SPENT * branch.peak_force
-        if (spent or expected >= ceiling) and (response := self._try_load(ceiling)):
+        if spent and (found := self.towards(ceiling, FEW_ATTEMPTS)):
+            return found
+        if expected >= ceiling and (response := self._try_load(ceiling)):
             return self.oriented(response)
         higher = min((1 + self._stepping.step) * last.load, ceiling)
         if branch.elastic and (found := self.towards(higher)):
@@ -66,7 +74,7 @@ class StepControl:
             return self.oriented(response)
         objection = self.objection
         # Perhaps all that was damaging is spent, and the rest is far from its limit.
-        if not branch.elastic and (found := self.towards(higher, MAX_ATTEMPTS // 3)):
+        if not branch.elastic and (found := self.towards(higher, FEW_ATTEMPTS)):
             return found
         raise SolveError(
             f"no step from the force {self.sign * last.force:.6g} succeeded in {MAX_ATTEMPTS} "
@@ -75,10 +83,20 @@ class StepControl:
 
     def towards(self, load: float, attempts: int = MAX_ATTEMPTS) -> Response | None:
         """A step to a load, or a part of the way. None if the state is about to be unstable."""
+        branch, last = self.branch, self.last
+        distance = abs(load - last.load)
+        length = branch.stride if 1.25 * branch.stride < distance else distance
         for _ in range(attempts):
-            if response := self._try_load(load):
+            goal = load if length == distance else last.load + np.copysign(length, load - last.load)
+            response = self._try_load(float(goal))
+            # The error of the trapezoidal rule, over the work, goes with the square of the length.
+            factor = float(np.clip(0.9 / np.sqrt(self._load_imbalance + 1e-9), 0.25, 4))
+            if response:
+                longer = length == distance and factor > 1
+                branch.stride = max(factor * length, branch.stride if longer else 0.0)
                 return self.oriented(response)
-            load = (load + self.last.load) / 2
+            length *= min(factor, 0.5)
+        branch.stride = np.inf
         return None
 
     def dissipates(self, response: Response) -> bool:
@@ -89,6 +107,7 @@ class StepControl:
     def _try_load(self, load: float) -> Response | None:
         branch, last = self.branch, self.last
         self._expect(0.0)
+        self._load_imbalance = 0.0
         try:
             increment = self._model.attempt_load(self.sign * load)
         except SolveError as error:
@@ -97,9 +116,9 @@ class StepControl:
         response = self.oriented(self._ledger.read(self._model))._replace(load=load)
         dissipates = self.dissipates(self.oriented(response))
         spent = max(abs(last.force), abs(response.force)) < SPENT * branch.peak_force
-        # Large rotations bend an elastic line, by far less than a step can dissipate.
-        allowance = 0.02 * max(abs(work(last, response)), spent * self._ledger.work)
-        if not self._imbalance(response, allowance) <= 1:
+        allowance = max(BOW * abs(work(last, response)), spent * SPENT * self._ledger.work)
+        self._load_imbalance = self._imbalance(response, allowance)
+        if not self._load_imbalance <= 1:
             self.objection = "the work done did not match the energy stored and dissipated"
             return None
         if dissipates and load > last.load and not spent:

@@ -8,6 +8,7 @@ from studies.bending.calibration import calibrate, plot_calibration
 from studies.bending.case import BendingCase
 from studies.bending.figures import plot
 from studies.bending.loop import Bending
+from studies.bending.sketch import sketch
 from studies.runner.study import REFERENCE, REPEAT, Study
 
 MODELS = {
@@ -62,4 +63,5 @@ STUDY = Study(
     start=_start,
     plot=plot,
     unsupported=_unsupported,
+    sketch=sketch,
 )

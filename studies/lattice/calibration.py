@@ -1,0 +1,38 @@
+"""The continuum laws of a case's material, in the user's units."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calibration.bond_lattice import continuum_laws
+from studies.drawing.plotting import colour, new_figure, save
+from studies.lattice.case import LatticeCase
+from studies.runner.study import Figure
+
+
+def calibrate(case: LatticeCase) -> dict[str, Any]:
+    """The contents of calibration.json."""
+    contract = getattr(case.continuum, "cell", "free") == "free"
+    return continuum_laws(case.material.build(case.disorder), contract=contract)
+
+
+def plot_calibration(
+    _case: LatticeCase, calibration: dict[str, Any], folder: Path
+) -> Iterator[Figure]:
+    """The traction-separation law, as far as it carries anything."""
+    table = calibration["traction_separation"]
+    opening, traction = np.array(table["opening"]), np.array(table["traction"])
+    figure, axes = new_figure()
+    axes.plot(opening, traction, color=colour("fe-cz"))
+    axes.fill_between(opening, traction, color=colour("fe-cz"), alpha=0.15, linewidth=0)
+    last = opening[traction > 0.005 * traction.max()].max()
+    axes.set(xlabel="opening", ylabel="traction", xlim=(-0.01 * last, last), ylim=(0, None))
+    yield save(
+        figure,
+        folder / "traction_separation.png",
+        "The traction-separation law of one cell of the lattice, in the units of the case. Its "
+        f"peak is {calibration['peak_traction']:.4g}, and the shaded area is the fracture energy, "
+        f"{calibration['fracture_energy']:.4g}.",
+    )

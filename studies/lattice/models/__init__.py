@@ -1,0 +1,1 @@
+"""How each model of a lattice case is built: `start`, `memory` and `unsupported`."""
