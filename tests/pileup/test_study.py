@@ -6,7 +6,6 @@ from pileup.crystals import simulation, small_case
 from support import steps_of
 
 import studies
-from studies.pileup import loop
 from studies.pileup.case import PileupCase
 from studies.pileup.potential import pair_potential
 from studies.pileup.table import COMPARISON, position_error
@@ -29,7 +28,7 @@ def test_bundled_case_gives_the_reference_values_up_to_its_first_dipole():
 def test_skipping_and_abandoning_trials_changes_nothing(monkeypatch):
     quick = simulation("full", small_case(**QUICK))
     steps_of(quick)
-    monkeypatch.setattr(loop, "COLLAPSE", 100)
+    monkeypatch.setattr("atomistic.source.COLLAPSE", 100)
     thorough = simulation("full", small_case(**QUICK, source={"half_width": 6, "margin": 1}))
     steps_of(thorough)
     assert quick.summary()["nucleation_stresses"]
