@@ -5,7 +5,7 @@
 2. The slips around a triangle of bonds are a Burgers circuit: if they do not close, a dislocation
    passes through it. Triangles close to each other make one core.
 3. An atom whose neighbours lie to one side is at a surface. Circuits there and at grain boundaries
-   say nothing, and a long bond between two such atoms has been broken by a crack.
+   say nothing, and a long bond between two surfaces that face each other has been broken.
 """
 
 from collections.abc import Callable
@@ -69,7 +69,8 @@ class Bonds:
         involved[self._ends[suspect]] = True
         beside = involved[self._ends].any(axis=1)
         atoms, present = distinct(self._ends[beside]), self._reference + displacement
-        surface = self._at_surface(present, atoms)
+        inwards = self._inwards(present, atoms)
+        surface = inwards.any(axis=1)
         hiding = KDTree(present[surface | self._at_boundary, :d])
         visible = np.zeros_like(surface)
         gaps = hiding.query(present[atoms, :d], distance_upper_bound=HIDDEN * spacing)[0]
@@ -84,7 +85,9 @@ class Bonds:
         slip, partial = slips(inner)
         # Each side of a plane has one layer of atoms with a bond across it.
         area = crystal.grains[0].atomic_volume / (np.sqrt(2 / 3) * spacing) / 2 / crystal.length
-        broken = self._broken(displacement, self._ends[suspect & surface[self._ends].all(axis=1)])
+        stretched = self._ends[suspect]
+        facing = np.vecdot(*inwards[stretched.T]) < 0
+        broken = self._broken(displacement, stretched[facing])
         return Defects(
             *self._dislocations(self._triangles(atoms), slips, visible),
             faults=area * len(distinct(inner[partial])),
@@ -93,16 +96,19 @@ class Bonds:
             opened=area * len(distinct(broken)),
         )
 
-    def _at_surface(self, present: Floats, atoms: Ints) -> Mask:
-        """Which of all sites are among `atoms`, and at a surface."""
+    def _inwards(self, present: Floats, atoms: Ints) -> Floats:
+        """For each site, the side (3,) on which its neighbours are; 0 but for surface `atoms`."""
         reach = SURROUNDINGS * self.crystal.spacing
         first, _, vectors = pairs(present, self.crystal.period, reach, atoms)
         lengths = np.linalg.norm(vectors, axis=1)
         weights = (1 - (lengths / reach) ** 2) ** 2
-        lean = np.linalg.norm(sums(first, weights[:, None] * vectors, len(atoms)), axis=1)
-        found = np.zeros(len(self.sites), dtype=bool)
-        found[atoms] = lean >= ONE_SIDED * np.bincount(first, weights * lengths, len(atoms))
-        return found & self._complete
+        lean = sums(first, weights[:, None] * vectors, len(atoms))
+        least = ONE_SIDED * np.bincount(first, weights * lengths, len(atoms))
+        found = np.zeros_like(present)
+        found[atoms] = (
+            lean * ((np.linalg.norm(lean, axis=1) > least) & self._complete[atoms])[:, None]
+        )
+        return found
 
     def _gradients(self, displacement: Floats, whole: Ints) -> Callable[[Ints], Floats]:
         """grad u (n, 3, 3) at atoms, by least squares over their bonds that have not slipped."""
@@ -164,7 +170,8 @@ class Bonds:
     ) -> tuple[Floats, Floats]:
         spacing = self.crystal.spacing
         sides = np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=-1).reshape(-1, 2)
-        gaps = slips(sides)[0].reshape(-1, 3, 3).sum(axis=1)
+        # The elastic displacement gains what the slip takes away.
+        gaps = -slips(sides)[0].reshape(-1, 3, 3).sum(axis=1)
         pierced = abs(gaps).max(axis=1) > 1e-6
         seen = visible[triangles].all(axis=1)
         if self.crystal.dimension == 3:
@@ -186,7 +193,7 @@ class Bonds:
         return self._reference[corners].mean(axis=1) * (np.arange(3) < self.crystal.dimension)
 
     def _broken(self, displacement: Floats, ends: Ints) -> Ints:
-        """Those of some bonds between surface atoms that are longer than they were."""
+        """Those of some bonds between facing surfaces that are longer than they were."""
         arms = self._arms(ends)
         now = (arms + displacement[ends[:, 1]] - displacement[ends[:, 0]]) * (
             np.arange(3) < self.crystal.dimension

@@ -15,7 +15,7 @@ from calibration import CubicCrystal
 from solvers import SolveError
 from solvers.errors import InputError
 from studies.core.calibration_figures import plot_gamma_surface, plot_potential
-from studies.core.case import CoreCase, Material
+from studies.core.case import CoreCase
 from studies.core.specimen import elastic_separation
 from studies.runner.study import Figure
 
@@ -25,21 +25,7 @@ _INTERVALS = 24, 42
 
 def metal(case: CoreCase) -> Metal:
     """The case's potential."""
-    return read_metal(case.material)
-
-
-def read_metal(material: Material) -> Metal:
-    try:
-        with quietly():
-            return Metal(
-                material.named_file,
-                material.element,
-                material.pair_style,
-                pair_coeff=material.pair_coeff or (),
-                folder=material.folder,
-            )
-    except ValueError as error:
-        raise InputError(f"[material]: {error}") from error
+    return case.material.metal()
 
 
 def structure(case: CoreCase) -> Literal["fcc", "bcc"]:

@@ -2,13 +2,17 @@
 
 import os
 import re
+import warnings
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
 from solvers.errors import InputError
 from studies.runner.schema import NAMES_A_FILE, Case, Section
+
+if TYPE_CHECKING:
+    from atomistic import Metal
 
 _DEFAULT_POTENTIAL = "Cu_mishin1.eam.alloy"
 
@@ -50,14 +54,29 @@ class Material(Section):
         if given is None and any(os.path.isfile(folder / name) for name in relative):
             table["folder"] = str(folder.resolve())
 
-    def files_read(self) -> list[Path]:
-        """The user's own files that the potential is made of; none if it cannot be read."""
+    def metal(self) -> "Metal":
+        """The potential. A study tells of its warnings itself, through the calibration."""
         # Here, so that reading a case does not start LAMMPS.
-        from atomistic.potential_files import SHIPPED
-        from studies.core.calibration import read_metal
+        from atomistic import Metal, PotentialWarning
 
         try:
-            return [path for path in read_metal(self).files if path.parent != SHIPPED]
+            with warnings.catch_warnings(action="ignore", category=PotentialWarning):
+                return Metal(
+                    self.named_file,
+                    self.element,
+                    self.pair_style,
+                    pair_coeff=self.pair_coeff or (),
+                    folder=self.folder,
+                )
+        except ValueError as error:
+            raise InputError(f"[material]: {error}") from error
+
+    def files_read(self) -> list[Path]:
+        """The user's own files that the potential is made of; none if it cannot be read."""
+        from atomistic.potential_files import SHIPPED
+
+        try:
+            return [path for path in self.metal().files if path.parent != SHIPPED]
         except InputError:
             return []
 

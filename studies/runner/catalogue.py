@@ -34,7 +34,7 @@ class Entry(NamedTuple):
     comparison: str | Comparison | None = None
 
 
-_OURS = ("lattice", "pileup", "bending", "core")
+_OURS = ("lattice", "crystal", "pileup", "bending", "core")
 STUDIES = {
     name: Entry(
         f"studies.{name}.case:{name.title()}Case",

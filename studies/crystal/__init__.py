@@ -1,0 +1,1 @@
+"""The user's own crystal: cracks, indenters, voids, grains and dislocations."""

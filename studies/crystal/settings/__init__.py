@@ -1,0 +1,1 @@
+"""The sections of a crystal case that belong to its models."""
