@@ -166,10 +166,9 @@ class CohesiveZone:
                 CrackState(start.load, gaps, start.kappa), dissipation, frozen=frozen
             )
 
-        def watch(gaps: Floats, _: Floats) -> float:
+        def watch(gaps: Floats) -> None:
             if abs(gaps).max() > _RUNAWAY * (abs(start.unknowns).max() or np.inf):
                 raise SolveError("the specimen cannot carry this load")
-            return np.inf
 
         # The terms of V cancel once the cuts are open, so its round-off is that of the largest.
         closed = start.load**2 * abs(self.bulk.load_curvature)

@@ -13,6 +13,7 @@ The bulk is distributed over the ranks. Arrays on the cuts are small, and whole 
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -33,37 +34,58 @@ from specimen.conditions import Conditions
 _REMEMBERED = 8
 
 
+class Closed(NamedTuple):
+    """The equilibrium under some supports and loads while all gaps are zero."""
+
+    #: u, as a nodal array of the solid, and the b and e of that load.
+    displacement: Floats
+    forces: Floats
+    curvature: float
+    #: Delta at the interface's points, flattened. Only faces that are both held can be apart.
+    jumps: Floats
+
+
 class CondensedSolid:
     """A solid as its interfaces feel it, under `conditions` that are given by node number.
 
     The faces of the cuts can part only along `axes`, by default all. Gaps are (copies, len(axes)),
-    flattened, less those that supports take away. PETSc options take the prefix `-bulk_`.
+    flattened, less those that supports take away. The whole displacement of a `retained` component
+    counts as a gap too, as for a contact. PETSc options take the prefix `-bulk_`.
     """
 
     def __init__(
-        self, solid: Solid, conditions: Conditions, axes: Sequence[int] | None = None
+        self,
+        solid: Solid,
+        conditions: Conditions,
+        axes: Sequence[int] | None = None,
+        retained: Mask | bool = False,
     ) -> None:
         self.solid, self.comm, self.interface = solid, solid.comm, Interface(solid)
         self.axes = np.arange(solid.components) if axes is None else np.array(axes)
-        leaders, free = _leaders(solid.faces, conditions.held), ~conditions.held
-        every_axis = np.arange(solid.components)
-        follows = free & (leaders != np.arange(len(leaders))[:, None])
+        self.held, every_axis = conditions.held, np.arange(solid.components)
+        leaders, free = _leaders(solid.faces, self.held), ~self.held
+        follows = free & ((leaders != np.arange(len(leaders))[:, None]) | retained)
         nodes, along = np.nonzero(follows & np.isin(every_axis, self.axes))
         #: The nodes that have gaps, and where they are.
         self.copies = np.unique(nodes)
         self.points = solid.mesh.points[self.copies]
         self.size = len(nodes)
+        #: For each node and component, the index of its gap, or -1.
+        self.gap_of = np.full(free.shape, -1)
+        self.gap_of[nodes, along] = np.arange(self.size)
         entries = solid.components * solid.mesh.indices[nodes] + along
         #: E, whole.
         self.spread = sparse.csr_array(
             (np.ones(self.size), (entries, np.arange(self.size))), shape=(solid.dofs, self.size)
         )
 
-        stiffness, mine = solid.stiffness_matrix(), solid.numbers
-        moves = free & free[leaders, every_axis]
-        self._continuous = self._ones(leaders[mine], moves[mine])
+        self._stiffness = stiffness = solid.stiffness_matrix()
+        mine, unknown = solid.numbers, free & ~follows
+        #: The node whose c, or whose prescribed value, each component takes.
+        self._sources = np.where(free, leaders, np.arange(len(leaders))[:, None]), every_axis
+        self._continuous = self._ones(leaders[mine], unknown[self._sources][mine])
         # The identity on the empty columns of P lets c keep the layout of u.
-        unused = self._ones(mine[:, None], ~(free & ~follows)[mine])
+        unused = self._ones(mine[:, None], ~unknown[mine])
         owned_gaps = len(range(self.size)[share(self.size, self.comm)])
         own_rows = self.spread[slice(*stiffness.getOwnershipRange())]
         self._spread = stack_rows(own_rows, owned_gaps, self.comm)
@@ -85,24 +107,50 @@ class CondensedSolid:
         self._gaps, self._rhs = self._coupling.createVecs()
         self._forces, self._solution = self._coupling.createVecs()
         self._nodal = self._rhs.duplicate()
-        closed = np.where(
-            free, conditions.displacement[leaders, every_axis], conditions.displacement
-        )
-        prescribed, force = np.where(moves, 0.0, closed), conditions.force[mine]
-        self._unit, forces, curvature = self._solve_closed(stiffness, prescribed[mine], force)
-        #: b and e.
-        self.load_forces, self.load_curvature = forces, curvature
-        # By reciprocity, the b of the applied forces alone is how the gaps move those.
-        _, self._pull, _ = self._solve_closed(stiffness, 0 * force, force)
-        self._unit_travel: float = self.comm.allreduce(np.vdot(force, self._unit))
         self._relaxed: dict[bytes, Floats] = {}
 
+        _, moved, force = conditions
+        #: Under a load of one: b, e, and Delta.
+        self._unit, self.load_forces, self.load_curvature, self.unit_jump = self.closed_under(
+            moved, force
+        )
+        # By reciprocity, the b of the applied forces alone is how the gaps move those.
+        self._force, self._pull = force[mine], self.closed_under(0 * moved, force).forces
+        self._unit_travel: float = self.comm.allreduce(np.vdot(self._force, self._unit))
         #: Takes gaps to Delta at the interface's points, (n, c), flattened.
         self.jump = sparse.csr_array(self.interface.jump @ self.spread)
         self._jump_transposed = sparse.csr_array(self.jump.T)
-        # Only faces that are both held can be apart while the gaps are closed.
-        in_order = prescribed[np.argsort(solid.mesh.indices)]
-        self.unit_jump = self.interface.jump @ in_order.ravel()
+
+    def closed_under(self, moved: Floats, force: Floats) -> Closed:
+        """With the held components `moved`, and under `force`. Both are by node number."""
+        mine, prescribed = self.solid.numbers, (self.held * moved)[self._sources]
+        displacement, residual = self._stiffness.createVecs()
+        force = force[mine].ravel()
+
+        def unbalanced() -> Vec:
+            self._stiffness.mult(displacement, residual)
+            residual.array[:] -= force
+            return residual
+
+        displacement.array[:] = prescribed[mine].ravel()
+        self._continuous.multTranspose(unbalanced(), self._rhs)
+        self._solve()
+        self._continuous.multAdd(self._solution, displacement, displacement)
+        self._spread.multTranspose(unbalanced(), self._forces)
+        return Closed(
+            displacement.array_r.reshape(-1, self.solid.components).copy(),
+            whole(self._forces),
+            self.comm.allreduce(displacement.array_r @ (residual.array_r - force)),
+            self.interface.jump @ prescribed[np.argsort(self.solid.mesh.indices)].ravel(),
+        )
+
+    def measure(self, displacement: Floats, load: float) -> tuple[float, float]:
+        """The strain energy of any u in equilibrium, and the reaction that works on the load."""
+        u, forces = self._stiffness.createVecs()
+        u.array[:] = displacement.ravel()
+        self._stiffness.mult(u, forces)
+        reaction = self._unit.ravel() @ (forces.array_r - load * self._force.ravel())
+        return u.dot(forces) / 2, self.comm.allreduce(float(reaction))
 
     def apply(self, gaps: Floats) -> Floats:
         """S s: the forces with which the unloaded bulk resists these gaps."""
@@ -201,26 +249,6 @@ class CondensedSolid:
         self._solver.solve(self._rhs, self._solution)
         if (reason := self._solver.getConvergedReason()) < 0:
             raise SolveError(f"the linear solve of the elastic bulk failed (PETSc reason {reason})")
-
-    def _solve_closed(
-        self, stiffness: Mat, prescribed: Floats, force: Floats
-    ) -> tuple[Floats, Floats, float]:
-        """u, b and e for closed gaps and a load of one."""
-        force = force.ravel()
-        displacement, residual = stiffness.createVecs()
-
-        def unbalanced() -> Vec:
-            stiffness.mult(displacement, residual)
-            residual.array[:] -= force
-            return residual
-
-        displacement.array[:] = prescribed.ravel()
-        self._continuous.multTranspose(unbalanced(), self._rhs)
-        self._solve()
-        self._continuous.multAdd(self._solution, displacement, displacement)
-        self._spread.multTranspose(unbalanced(), self._forces)
-        curvature = self.comm.allreduce(displacement.array_r @ (residual.array_r - force))
-        return displacement.array_r.reshape(prescribed.shape).copy(), whole(self._forces), curvature
 
     def _ones(self, numbers: Ints, where: Mask) -> Mat:
         """The matrix that gives owned entries `where` the same component of these nodes."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import qr
 from scipy.sparse.csgraph import connected_components
 from shapely import Geometry
 
@@ -11,7 +12,7 @@ from continuum.cutting import EDGES
 from continuum.geometry import SpecimenGeometry
 from continuum.lines import Line
 from continuum.meshing import areas
-from solvers.arrays import Floats, Ints
+from solvers.arrays import Floats, Ints, Mask
 from solvers.errors import InputError
 from specimen import Force, KField
 from specimen.conditions import Conditions, CrackField, free_motion, prescribed
@@ -23,6 +24,8 @@ from specimen.shapes import in_words
 _ON_EDGE, _ON_TRIANGLE = np.array([1, 1, 4]) / 6, np.array([0, 0, 0, 1, 1, 1]) / 3
 #: A node is on a line to this share of a spacing.
 _TOLERANCE = 1e-5
+#: Forces on a piece that is not held must cancel to this share.
+_UNBALANCED = 1e-3
 
 
 def nodal_conditions(
@@ -51,7 +54,7 @@ def nodal_conditions(
                 )
                 continue
             # A crack's field has two values on the crack: each face takes its own.
-            at = _just_inside(points, triangles) if isinstance(item, KField) else points
+            at = just_inside(points, triangles) if isinstance(item, KField) else points
             for axis, wanted in zip(
                 axes, prescribed(item, at[nodes], crack_field).T[axes], strict=True
             ):
@@ -66,11 +69,7 @@ def nodal_conditions(
                 displacement[nodes, axis], holder[nodes, axis] = wanted, number
     held = holder >= 0
     for nodes in _pieces(points, triangles, geometry.slits, tolerance):
-        if held.any() and not (held[nodes].any() or force[nodes].any()):
-            held[nodes] = True  # it hangs on by a bond or two, and bears nothing
-        elif motion := free_motion(points[nodes], held[nodes]):
-            where = in_words(points[nodes].mean(axis=0))
-            raise InputError(f"in the continuum, the piece around {where} is free to {motion}")
+        held[nodes] |= _pins(points[nodes], held[nodes], force[nodes])
     return Conditions(held, displacement, force)
 
 
@@ -99,11 +98,26 @@ def spread(
     return nodes, np.bincount(places.ravel(), weights.ravel()) / (weights.sum() or 1.0)
 
 
-def _just_inside(points: Floats, triangles: Ints) -> Floats:
+def just_inside(points: Floats, triangles: Ints) -> Floats:
     """Each node, moved a very little into one of its triangles."""
     towards = np.empty_like(points)
     towards[triangles] = points[triangles[:, :3]].mean(axis=1, keepdims=True)
     return points + 1e-9 * (towards - points)
+
+
+def _pins(points: Floats, held: Mask, force: Floats) -> Mask:
+    """The fewest components that take away the rigid motion left to a piece."""
+    components, arms = held.shape[1], (points - points.mean(axis=0)) / np.ptp(points, axis=0).max()
+    rotation = np.pad(arms @ [[0, 1], [-1, 0]], ((0, 0), (0, components - 2)))
+    rigid = np.column_stack([np.tile(np.eye(components), (len(points), 1)), rotation.ravel()])
+    stiffness, motions = np.linalg.eigh(rigid[held.ravel()].T @ rigid[held.ravel()])
+    free, pins = rigid @ motions[:, stiffness < 1e-13 * max(stiffness[-1], 1)], np.zeros_like(held)
+    if np.linalg.norm(force.ravel() @ free) > _UNBALANCED * abs(force).sum():
+        where, motion = in_words(points.mean(axis=0)), free_motion(points, held) or "move"
+        raise InputError(f"in the continuum, the piece around {where} is free to {motion}")
+    if free.size:
+        pins.flat[qr(free.T, mode="r", pivoting=True)[1][: free.shape[1]]] = True
+    return pins
 
 
 def _pieces(points: Floats, triangles: Ints, slits: Sequence[Line], tolerance: float) -> list[Ints]:

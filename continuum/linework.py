@@ -47,12 +47,12 @@ def chords(geometry: Geometry) -> Floats:
     return np.concatenate([np.empty((0, 2, 2)), *pairs])
 
 
-def re_entrant_corners(solid: Geometry) -> Floats:
-    """The corners (n, 2) that point into the polygons, where elastic stress is singular."""
+def re_entrant_corners(solid: Geometry, least: float = _CORNER) -> Floats:
+    """The corners (n, 2) that point into the polygons, and turn by over `least` radians."""
     found = [np.empty((0, 2))]
     for ring in polylines(shapely.orient_polygons(solid).boundary):
         after = np.diff(ring @ [1, 1j])
-        found.append(ring[:-1][np.angle(after / np.roll(after, 1)) < -_CORNER])
+        found.append(ring[:-1][np.angle(after / np.roll(after, 1)) < -least])
     return np.concatenate(found)
 
 

@@ -38,23 +38,21 @@ def minimise(
     negligible: float,
     max_iterations: int,
     comm: Comm,
-    shorten: Callable[[Floats, Floats], float] | None = None,
+    watch: Callable[[Floats], None],
 ) -> Minimum:
     """Go downhill until the Hessian is positive definite and a step gains a `negligible` energy.
 
-    `shorten(unknowns, step)` is the largest multiple of a step that may be taken; it may raise
-    `SolveError`. Every rank does the same work.
+    `watch` sees each iterate, and may raise `SolveError`. Every rank does the same work.
     """
     here = energy(unknowns)
     for iteration in range(1, max_iterations + 1):
         interrupts.poll(comm)
-        step, convex = _direction(here, negligible)
+        step, convex = direction(here, negligible)
         slope = float(here.gradient @ step)
         if convex and -slope <= negligible:
             return Minimum(unknowns + step, iteration)
-        longest = shorten(unknowns, step) if shorten else np.inf
-        length = min(1.0, longest)
-        there = energy(unknowns + length * step)
+        watch(unknowns)
+        length, there = 1.0, energy(unknowns + step)
         while not (change := there.value - here.value) <= 1e-4 * length * slope + negligible / 10:
             if length < 1e-12:
                 raise SolveError("the line search found no lower energy")
@@ -63,8 +61,6 @@ def minimise(
             there = energy(unknowns + length * step)
         if not convex and length == 1:
             for _ in range(_DOUBLINGS):
-                if 2 * length > longest:
-                    break
                 if not (further := energy(unknowns + 2 * length * step)).value < there.value:
                     break
                 length, there = 2 * length, further
@@ -74,7 +70,7 @@ def minimise(
     raise SolveError(f"no stable equilibrium within {max_iterations} Newton iterations")
 
 
-def _direction(here: Expansion, negligible: float) -> tuple[Floats, bool]:
+def direction(here: Expansion, negligible: float) -> tuple[Floats, bool]:
     """Newton's step, and whether the Hessian is positive definite.
 
     If it is not, its lowest eigenvalue is mirrored by a shift, and the step also moves along that
