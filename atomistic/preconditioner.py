@@ -19,8 +19,8 @@ TRAVEL, SERVICE = 9.0, 400
 class Preconditioner:
     """The inverse of a stiffness that is seldom renewed, made exact around the cores. Collective.
 
-    `invert` gives the inverse of that stiffness. It is the perfect crystal's, unless it `follows`
-    the slip and the strain.
+    `invert` gives the inverse of that stiffness. Under a pair potential it follows the slip and
+    the strain; under any other it is the perfect crystal's.
     """
 
     def __init__(
@@ -29,11 +29,9 @@ class Preconditioner:
         discretisation: Discretisation,
         invert: Callable[[Mat], Operator],
         comm: Comm,
-        *,
-        follows: bool,
     ) -> None:
         self._crystal, self._discretisation, self._comm = crystal, discretisation, comm
-        self._invert, self._follows = invert, follows and crystal.pairwise
+        self._invert, self._follows = invert, crystal.pairwise
         self._inverse: Operator | None = None
         #: The cores and the count of iterations when the stiffness was made.
         self._made: tuple[Cores, int] | None = None

@@ -29,8 +29,6 @@ class Statics(LoadedCrystal):
     """That of a crystal on a grid, whose solver knows where the dislocations are."""
 
     crystal: GridCrystal
-    #: Whether the stiffness is small enough to be factorised anew as the crystal slips.
-    _factorised = True
 
     def step_to(self, load: float) -> None:
         """`set_load`, and go on as the unknowns did over the last step in which none snapped."""
@@ -71,9 +69,7 @@ class Statics(LoadedCrystal):
         self._finder = CoreFinder(
             self.crystal, discretisation.nodes, discretisation.owned(self.comm)[0]
         )
-        self.preconditioner = Preconditioner(
-            self.crystal, discretisation, self._invert, self.comm, follows=self._factorised
-        )
+        self.preconditioner = Preconditioner(self.crystal, discretisation, self._invert, self.comm)
         PETSc.garbage_cleanup(self.comm)
 
     def _precondition(self, cores: Cores, *, at_rest: bool = True) -> CoreAtoms:

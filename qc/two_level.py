@@ -217,8 +217,6 @@ class TwoLevelStatics(Statics):
 class FullCrystal(TwoLevelStatics):
     """Every atom is an unknown and is summed."""
 
-    _factorised = False
-
     def __init__(
         self, crystal: GridCrystal, coarsest: Tree, loading: Field, limits: Limits, comm: Comm
     ) -> None:
