@@ -33,6 +33,8 @@ _COLOURS = {
 _DASHES: dict[str, Any] = {"region": (0, (1, 1.5)), "plane": (0, (5, 2)), "probe": "-"}
 #: The length of a load's arrow, in points.
 _ARROW = 24
+#: Where a tag stands, in such lengths, so that those of one place do not cover each other.
+_TAG_OFFSETS = {"support": (0.4, -0.55), "region": (-0.5, 0.35)}
 _MOST_IN_LEGEND = 24
 
 
@@ -150,7 +152,7 @@ def _draw_mark(axes: Axes, mark: Mark, look: dict[str, Any]) -> None:
     points = shapely.get_coordinates(pieces[shapely.get_dimensions(pieces) == 0])
     axes.plot(*points.T, "o", color=colour, markersize=3 + 1.5 * look["linewidth"], zorder=4)
     anchor = _anchor(pieces)
-    away = np.array([0.4, -0.55 if mark.kind == "support" else 0.35])
+    away = np.array(_TAG_OFFSETS.get(mark.kind, (0.4, 0.35)))
     if np.any(mark.arrow):
         away = np.divide(mark.arrow, np.linalg.norm(mark.arrow))
         arrow = {"arrowstyle": "<|-", "color": colour, "shrinkA": 0, "shrinkB": 0, "linewidth": 1.5}

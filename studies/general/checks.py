@@ -102,5 +102,5 @@ def _points_of(region: Shape, body: Specimen, spacing: float) -> Floats:
 def size_notes(body: Specimen, sites: int, counts: dict[str, int]) -> list[str]:
     """What a preview says of the specimen and of the `counts` of `check_regions`."""
     sides = " x ".join(f"{side:.6g}" for side in np.ptp(body.bounds, axis=0))
-    listed = "; ".join(f"{name} {count:,}" for name, count in counts.items())
+    listed = "; ".join(f"{name.replace('.region', '')} {count:,}" for name, count in counts.items())
     return [f"The specimen measures {sides}, and has {sites:,} sites.", f"Sites in {listed}."]

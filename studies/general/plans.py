@@ -18,6 +18,8 @@ from studies.drawing.plan import Kind, Mark, Plan
 
 #: Curves are followed to this share of the specimen's size.
 _FINENESS = 5e-4
+#: A name for this share of the specimen or more is not worth a mark.
+_NEARLY_ALL = 0.99
 #: A section is sampled at this many points along the specimen's longest side.
 _SAMPLES = 300
 
@@ -92,8 +94,10 @@ def _marks(problem: Problem[Any], view: _View) -> Iterator[Mark]:
     for index, slit in enumerate(specimen.slits):
         yield Mark("slit", shapely.LineString(slit.ends), "", "" if index else "slit")
     used = [item.region for _, item, _ in problem.regions()]
-    for number, name in enumerate((name for name in specimen.names if name not in used), start=1):
-        yield Mark("region", view.on_body(specimen.names[name]), f"R{number}", f'region "{name}"')
+    others = {name: view.on_body(s) for name, s in specimen.names.items() if name not in used}
+    shown = [name for name in others if others[name].area < _NEARLY_ALL * view.body.area]
+    for number, name in enumerate(shown, start=1):
+        yield Mark("region", others[name], f"R{number}", f'region "{name}"')
     for number, plane in enumerate(problem.planes, start=1):
         yield Mark("plane", shapely.LineString(plane.ends), "", f"plane {number}")
     kinds: dict[Kind, Sequence[Support | Load | Part]]

@@ -18,12 +18,14 @@ from studies.runner.results import ModelResults
 _RADIUS = 0.05
 #: Points are first merged in squares whose side is this share of that radius.
 _SQUARE = 0.2
+#: The cracks are where the densest share of the dissipated energy is.
+_MAIN_SHARE = 0.9
 
 
 class CrackPath(NamedTuple):
     #: On the centre lines, (n, 2).
     points: Floats
-    #: The share of the dissipated energy at each.
+    #: The share of their energy at each.
     weights: Floats
 
 
@@ -53,20 +55,14 @@ def centre_lines(dissipation: Floats, size: float) -> CrackPath | None:
     here, there = pairs["i"], pairs["j"]
     pull = weights[there] * (1 - (pairs["v"] / radius) ** 2)
     shifted = np.column_stack([np.bincount(here, pull * along) for along in points[there].T])
-    return CrackPath(shifted / np.bincount(here, pull)[:, None], weights / weights.sum())
+    shifted /= np.bincount(here, pull)[:, None]
+    # By the energy around each point, so that faint damage all over a specimen is no crack.
+    order = np.argsort(-np.bincount(here, pull), kind="stable")
+    main = order[: np.searchsorted(weights[order].cumsum(), _MAIN_SHARE * weights.sum()) + 1]
+    return CrackPath(shifted[main], weights[main] / weights[main].sum())
 
 
 def distance(first: CrackPath, second: CrackPath) -> float:
-    """The mean distance of one's dissipated energy from the other's cracks: the larger of the two.
-
-    Distances are to the part of a path that holds most of its energy, so that faint damage all
-    over a specimen does not stand in for a crack.
-    """
+    """The mean distance of the energy of one from the cracks of the other, the larger way round."""
     pairs = (first, second), (second, first)
-    return max(float(a.weights @ KDTree(main_part(b)).query(a.points)[0]) for a, b in pairs)
-
-
-def main_part(path: CrackPath, share: float = 0.95) -> Floats:
-    """The heaviest points, which together hold this share of the energy."""
-    order = np.argsort(-path.weights, kind="stable")
-    return path.points[order[: np.searchsorted(path.weights[order].cumsum(), share) + 1]]
+    return max(float(a.weights @ KDTree(b.points).query(a.points)[0]) for a, b in pairs)

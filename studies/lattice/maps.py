@@ -72,7 +72,7 @@ def plot_crack_paths(results: Results, plan: Plan, folder: Path) -> Iterator[Fig
     """The centre lines by which the models' cracks are compared."""
     size = cracks.specimen_size(next(iter(results.models.values())), results.case.material.spacing)
     paths = {name: cracks.crack_path(model, size) for name, model in results.models.items()}
-    lines = {name: cracks.main_part(path) for name, path in paths.items() if path}
+    lines = {name: path.points for name, path in paths.items() if path}
     if not lines:
         return
     figure, (axes,) = plotting.new_panels(1, plan.shape_on_paper)
@@ -80,5 +80,5 @@ def plot_crack_paths(results: Results, plan: Plan, folder: Path) -> Iterator[Fig
     for name, points in lines.items():
         axes.plot(*points.T, **plotting.points(name, size=7), markeredgewidth=0.7)
     figure.legend(loc="outside upper center", ncols=len(lines), handlelength=1)
-    caption = "The centre lines of the cracks: where 95% of each model's energy has dissipated."
+    caption = "The centre lines of the cracks: where 90% of each model's energy has dissipated."
     yield plotting.save(figure, folder / "cracks.png", caption)
