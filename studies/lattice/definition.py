@@ -11,13 +11,14 @@ from studies.lattice import preview
 from studies.lattice.calibration import calibrate, plot_calibration
 from studies.lattice.case import LatticeCase
 from studies.lattice.figures import plot
-from studies.lattice.models import cohesive, full
+from studies.lattice.models import cohesive, full, qc
 from studies.lattice.simulation import LatticeSimulation
 from studies.runner.study import REPEAT, FirstMesh, Study
 
 #: Each model's module in `models`, and what it is. A module may also have `first_mesh(case)`.
 MODELS: dict[str, tuple[ModuleType, str]] = {
     "full": (full, "every bond of the lattice"),
+    "qc": (qc, "adaptive extended Quasicontinuum, which follows any cracks"),
     "fe-cz": (cohesive, "an elastic continuum that cracks along the listed planes"),
     REPEAT: (full, "full again with half the step, to measure how far the reference itself moves"),
 }
