@@ -1,9 +1,10 @@
 """Springs between the atoms that are neighbours now: a stand-in for the Hessian of any potential.
 
-    v.K v = sum over pairs of exp(-DECAY (r / r0 - 1)) [k_n (n . dv)^2 + k_0 |dv|^2]
+    v.K v = sum over pairs of k(r) [(n . dv)^2 + c |dv|^2]
 
 This is the preconditioner of Packwood et al. (2016) with a direction, as in Mones, Ortner and
-Csanyi (2018). The two constants are fitted to the crystal's long waves.
+Csanyi (2018). c, and k at each shell of neighbours, are fitted to the crystal's long waves. Inside
+the first shell and beyond the last, k falls as exp(-DECAY r / r0).
 """
 
 import numpy as np
@@ -15,9 +16,10 @@ from atomistic.polycrystal import Polycrystal
 from solvers.arrays import Floats, Ints
 
 #: Springs reach this many spacings: past the second neighbours of BCC, and short of those of FCC.
-REACH, DECAY = 1.3, 3.0
-#: As shares of k_n: the least k_0, for atoms with few neighbours, and what ties a loose fragment.
-LEAST_ISOTROPIC, GROUND = 0.005, 1e-9
+REACH, DECAY = 1.3, 7.0
+#: The least c, for atoms with few neighbours; and as shares of the largest k, the least of a shell
+#: and what ties a loose fragment.
+LEAST_ISOTROPIC, LEAST_SHELL, GROUND = 0.005, 0.1, 1e-9
 
 
 class Springs:
@@ -31,20 +33,26 @@ class Springs:
         acoustic = np.einsum("ijkl,qj,ql->qik", grain.stiffness, waves, waves)
         whitening = np.linalg.inv(np.linalg.cholesky(acoustic))
         shares = (waves @ bonds.T) ** 2 / (2 * len(lattice.basis) * grain.atomic_volume)
-        parts = [
-            whitening @ np.einsum("qb,bij->qij", shares, self._blocks(bonds, *k)) @ whitening.mT
-            for k in np.eye(2)
-        ]
+        lengths = np.linalg.norm(bonds, axis=1)
+        # They are sorted by length.
+        starts = np.diff(lengths, prepend=0) > 0.05 * self._spacing
+        self._shells, shell = lengths[starts], starts.cumsum() - 1
+        along = np.einsum("bi,bj,b->bij", bonds, bonds, lengths**-2)
+        kinds = [along * (shell == s)[:, None, None] for s in range(len(self._shells))]
+        kinds.append(np.broadcast_to(np.eye(3), along.shape))
+        parts = [whitening @ np.einsum("qb,bij->qij", shares, k) @ whitening.mT for k in kinds]
         wanted = np.broadcast_to(np.eye(3), acoustic.shape).ravel()
-        self.normal, isotropic = nnls(np.reshape(parts, (2, -1)).T, wanted)[0]
-        self.isotropic = max(isotropic, LEAST_ISOTROPIC * self.normal)
+        *springs, isotropic = nnls(np.reshape(parts, (len(parts), -1)).T, wanted)[0]
+        self._stiffest = max(*springs, isotropic)
+        self._logarithms = np.log(np.maximum(springs, LEAST_SHELL * self._stiffest))
+        self._isotropic = max(isotropic / self._stiffest, LEAST_ISOTROPIC)
 
     def stiffness(self, positions: Floats, rows: Ints | None = None) -> sparse.csr_array:
         """K (3 len(rows), 3 n) of atoms at these present positions (n, 3); by default, all rows."""
         rows = np.arange(len(positions)) if rows is None else rows
         first, second, vectors = pairs(positions, self._period, REACH * self._spacing, rows)
-        blocks = self._blocks(vectors, self.normal, self.isotropic)
-        diagonal = sums(first, blocks, len(rows)) + GROUND * self.normal * np.eye(3)
+        blocks = self._blocks(vectors)
+        diagonal = sums(first, blocks, len(rows)) + GROUND * self._stiffest * np.eye(3)
         starts = np.searchsorted(first, np.arange(len(rows) + 1))
         entries = (
             np.insert(-blocks, starts[:-1], diagonal, axis=0),
@@ -55,9 +63,10 @@ class Springs:
         matrix.sum_duplicates()
         return matrix
 
-    def _blocks(self, vectors: Floats, normal: float, isotropic: float) -> Floats:
-        squares = np.einsum("ni,ni->n", vectors, vectors)
-        factors = np.exp(-DECAY * (np.sqrt(squares) / self._spacing - 1))
-        blocks = np.einsum("n,ni,nj->nij", normal * factors / squares, vectors, vectors)
-        np.einsum("nii->ni", blocks)[:] += isotropic * factors[:, None]
+    def _blocks(self, vectors: Floats) -> Floats:
+        lengths = np.sqrt(np.einsum("ni,ni->n", vectors, vectors))
+        beyond = (lengths - lengths.clip(*self._shells[[0, -1]])) / self._spacing
+        springs = np.exp(np.interp(lengths, self._shells, self._logarithms) - DECAY * beyond)
+        blocks = np.einsum("n,ni,nj->nij", springs / lengths**2, vectors, vectors)
+        np.einsum("nii->ni", blocks)[:] += self._isotropic * springs[:, None]
         return blocks

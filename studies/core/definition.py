@@ -12,6 +12,7 @@ from studies.core.figures import plot
 from studies.core.loop import Core
 from studies.core.model import CoreModel
 from studies.core.peierls import PeierlsCore
+from studies.core.sketch import sketch
 from studies.runner.study import Study
 
 MODELS = {
@@ -58,5 +59,6 @@ STUDY = Study(
     memory=memory,
     start=start,
     plot=plot,
+    sketch=sketch,
     unsupported=unsupported,
 )

@@ -38,7 +38,7 @@ class Core:
     """A `Simulation` of one model. `expected` is the separation that elasticity gives."""
 
     def __init__(self, model: CoreModel, crystal: FccSlab, expected: float) -> None:
-        self._model, self._crystal, self._expected = model, crystal, expected
+        self.model, self._crystal, self._expected = model, crystal, expected
         self._separations: list[float] = []
         self._unresolved = FirstExcess()
 
@@ -47,7 +47,7 @@ class Core:
         return len(self._separations) == len(STARTS)
 
     def advance(self) -> Step:
-        model, crystal, name = self._model, self._crystal, list(STARTS)[len(self._separations)]
+        model, crystal, name = self.model, self._crystal, list(STARTS)[len(self._separations)]
         room = crystal.free_half_box
         # In a box with no room for the wide start both shrink, so that they still differ.
         start = STARTS[name] * min(self._expected, room[0] / STARTS["wide"])
@@ -91,20 +91,20 @@ class Core:
         return {
             "partial_separation": narrow,
             "partial_separation_wide": wide,
-            "warnings": [asdict(finding) for finding in [*self._model.findings, *unresolved]],
+            "warnings": [asdict(finding) for finding in [*self.model.findings, *unresolved]],
         }
 
     def fields(self) -> Fields:
-        return self._model.fields()
+        return self.model.fields()
 
     def snapshot(self) -> State:
-        return self._model.snapshot() | {
+        return self.model.snapshot() | {
             "separations": np.array(self._separations),
             "unresolved": self._unresolved.record,
         }
 
     def restore(self, state: State) -> None:
-        self._model.restore(state)
+        self.model.restore(state)
         self._separations = state["separations"].tolist()
         self._unresolved.record = state.get("unresolved", np.empty(0))
 

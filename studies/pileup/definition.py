@@ -10,6 +10,7 @@ from studies.pileup.case import PileupCase
 from studies.pileup.figures import plot
 from studies.pileup.loop import Pileup
 from studies.pileup.model import PileupModel
+from studies.pileup.sketch import sketch
 from studies.runner.study import REFERENCE, REPEAT, Study
 
 MODELS = {
@@ -47,5 +48,6 @@ STUDY = Study(
     memory=memory,
     start=start,
     plot=plot,
+    sketch=sketch,
     unsupported=peierls.unsupported,
 )

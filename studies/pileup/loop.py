@@ -30,7 +30,7 @@ class Pileup:
     def __init__(
         self, case: PileupCase, model: PileupModel, grid: Grid, poisson: float, substeps: int = 1
     ) -> None:
-        self._case, self._model, self._grid = case, model, grid
+        self._case, self.model, self._grid = case, model, grid
         self._substeps, self._steps = substeps, substeps * case.loading.steps
         self._spacing = grid.spacing[0]
         self._steps_done = 0
@@ -58,14 +58,14 @@ class Pileup:
             "transmission_stress": self._event_shear if self._event == "transmission" else None,
             "reflection_stress": self._event_shear if self._event == "reflection" else None,
             "nucleation_stresses": list(self._nucleations),
-            "warnings": [asdict(finding) for finding in self._model.findings],
+            "warnings": [asdict(finding) for finding in self.model.findings],
         }
 
     def fields(self) -> Fields:
-        return self._model.fields()
+        return self.model.fields()
 
     def snapshot(self) -> State:
-        return self._model.snapshot() | {
+        return self.model.snapshot() | {
             "steps_done": np.array(self._steps_done),
             "unloaded_energy": np.array(self._unloaded_energy),
             "too_weak": np.array(self._source.too_weak),
@@ -75,7 +75,7 @@ class Pileup:
         }
 
     def restore(self, state: State) -> None:
-        self._model.restore(state)
+        self.model.restore(state)
         self._steps_done = int(state["steps_done"])
         self._unloaded_energy = float(state["unloaded_energy"])
         self._source.too_weak = float(state["too_weak"])
@@ -83,7 +83,7 @@ class Pileup:
         self._event, self._event_shear = EVENTS[state["event"]], float(state["event_shear"])
 
     def _substep(self) -> Step:
-        model, loading = self._model, self._case.loading
+        model, loading = self.model, self._case.loading
         shear = float(f"{loading.shear * self._steps_done / self._steps:.12g}")
         try:
             model.shear_to(shear)
@@ -131,7 +131,7 @@ class Pileup:
     def _dislocations(self) -> Floats:
         """(x, y)/a0 of all dislocations, those on the glide plane first."""
         x = self._source.on_plane()
-        strays = self._model.stray_dislocations() / self._spacing
+        strays = self.model.stray_dislocations() / self._spacing
         return np.concatenate(
             [np.column_stack([x, np.zeros_like(x)]), strays[np.lexsort(strays.T)]]
         )
@@ -145,7 +145,7 @@ class Pileup:
 
     def _profiles(self, dislocations: Floats) -> dict[str, np.ndarray]:
         """The disregistry, and the atoms around the leading core on the right; all in a0."""
-        grid, model, spacing = self._grid, self._model, self._spacing
+        grid, model, spacing = self._grid, self.model, self._spacing
         x, jump = model.disregistry()
         profiles = {"x": x / spacing, "disregistry": jump / spacing}
         if len(dislocations):

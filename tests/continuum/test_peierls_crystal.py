@@ -102,7 +102,7 @@ def go_on(comm, snapshots):
     for model, snapshot in zip(MODELS, snapshots, strict=True):
         crystal = start(model, 4.0, comm)
         crystal.restore({key: np.array(value) for key, value in snapshot.items()})
-        glide = crystal._model.glide
+        glide = crystal.model.glide
         state = [glide.energy(), *glide.bulk_gradient()]
         step = crystal.advance()
         after = [step.row["energy"], *step.records["dislocations"]["x"]]
