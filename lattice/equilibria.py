@@ -190,13 +190,20 @@ class Equilibria:
         rough: bool = False,
     ) -> Equilibrium:
         """The equilibrium near a guess in which the damage has grown by `increment`."""
-        self._factored, gauge = None, self._gauge
+        self._factored = None
         self.network.remember(origin)
-        unit = self._unit_energy if gauge.displaced else gauge.applied
-        mixed = gauge.displaced and gauge.applied
-        self.control.least_force = 0.0 if rough or mixed else self.least_force / unit
+        self.control.least_force = 0.0 if rough else self._least_force()
         load, stored = self.control.solve(unknowns, load, increment, certify=certify, rough=rough)
         return self._measured(unknowns, load, stored, origin, increment)
+
+    def _least_force(self) -> float:
+        """`least_force` in the control's terms: the load factor, or else 2 V over it."""
+        gauge, last = self._gauge, self.committed.response
+        if not gauge.displaced:
+            return self.least_force / gauge.applied
+        if gauge.applied or not last.force:
+            return 0.0
+        return self.least_force * 2 * last.stored / (self._unit_energy * last.force * last.load)
 
     def _settle_at(
         self, unknowns: Vec, load: float, origin: History, *, grow: bool | None

@@ -18,10 +18,10 @@ from solvers.softening import Trial
 
 #: A bond's stiffness has changed if it has moved by this share of its intact value.
 CHANGE = 0.05
-#: Newton's steps must stay finite though pieces hang loose or have broken off. So in the tangent,
-#: but not in the forces, a hinged bond resists turning with this share of its stiffness,
+#: The matrix, which only preconditions and certifies, must be regular though pieces hang loose or
+#: have broken off. So in it a hinged bond resists turning with this share of its stiffness,
 HINGE = 1e-4
-#: and the matrix ties each unknown to the ground by this stiffness, in EA / l0.
+#: and each unknown is tied to the ground by this stiffness, in EA / l0.
 GROUND = 1e-12
 
 
@@ -144,7 +144,6 @@ class Network:
         self._secant[loading] = committed
         slopes = weights[loading] * self.law.slope(kappa)
         self._stiffness[loading, 0] = slopes / self._lengths[loading]
-        self._stiffness[self._hinged, 1] += HINGE * weights[self._hinged]
         self._forces = forces
         self.assembly.add_up(forces, gradient)
         return Trial(self.comm.allreduce(stored + dissipated), scale)
@@ -181,8 +180,12 @@ class Network:
         self.assembly.add_up(self.resistance(vector, self._movable, convex), out)
 
     def assemble(self, convex: bool = False) -> None:
-        pattern = self.assembly.pattern
+        pattern, hinged = self.assembly.pattern, self._hinged
+        across = self._stiffness[hinged, 1]
+        turning = HINGE * self.bonds.weights[hinged]
+        self._stiffness[hinged, 1] = (across.clip(0) if convex else across) + turning
         blocks = kernels.assemble(self._stencil, self._axes, self._stiffness, convex, *pattern)
+        self._stiffness[hinged, 1] = across
         self.assembly.fill(blocks, GROUND)
         self._assembled[:] = self._stiffness[:, 0]
         self.revision += 1

@@ -64,8 +64,8 @@ class DissipationControl:
         self._has_swung = False
         #: Whether displacements are prescribed, which no spring can follow.
         self._displaced = displaced
-        #: A solve is given up as soon as its force is heading below this. Under displacements
-        #: alone, that force is their reaction.
+        #: A solve is given up as soon as its force is heading below this. Under displacements,
+        #: 2 V over the load factor stands for the force.
         self.least_force = 0.0
 
     def prepare(self, unknowns: Vec, dissipation: float) -> None:

@@ -19,7 +19,7 @@ FEW_ATTEMPTS = 4
 LEAP = 4
 #: Increments that have shrunk to this share of the last ordinary one are closing in on a leap,
 #: which no small step will cross. These multiples of the ordinary one are tried then.
-STALLED, SNAP_THROUGH = 1e-3, (0.25, 0.5, 1)
+STALLED, SNAP_THROUGH = 1e-3, (0.25, 0.5, 1, 4, 16, 64)
 #: A step is elastic if it dissipates less than this share of its work.
 ELASTIC = 1e-4
 #: Under this share of its peak force, a specimen has little left that a large step could miss.
