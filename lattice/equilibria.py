@@ -15,7 +15,7 @@ from solvers.arrays import Floats
 from solvers.dissipation import DissipationControl
 from solvers.errors import SolveError
 from solvers.parallel import assign
-from solvers.path.model import Response
+from solvers.path.model import Response, work
 from solvers.path.settings import Convergence
 from solvers.runtime import MPI, Comm, PETSc, Vec
 from specimen.gauge import gauge_of
@@ -146,6 +146,23 @@ class Equilibria:
         grow = start.damages_towards(load) or None
         return _after(start, self._settle_at(unknowns, load, start.history, grow=grow))
 
+    def _snap(self, push: float) -> Equilibrium:
+        """The state into which the lattice falls at a deflection that is larger by `push`.
+
+        On the way there, the forces are out of balance. The work that the loads do beyond that of
+        the internal forces is lost, as it would be to vibrations.
+        """
+        start = self.committed
+        guess = start.unknowns * (1 + push), start.response.load * (1 + push)
+        end = _after(start, self._settle_at(*guess, start.history, grow=True, rigid=True))
+        internal = self.network.work_along(
+            start.unknowns, end.motion, end.response.load - start.response.load
+        )
+        lost = max(work(start.response, end.response) - self._unit_energy * internal, 0.0)
+        response = end.response._replace(released=start.response.released + lost)
+        # The jump says nothing of the way ahead.
+        return replace(end, response=response, motion=self._vector(), load_rise=0.0)
+
     def _settle_again(self, state: Equilibrium) -> Equilibrium:
         """A state whose unknowns are only a guess, as after a change of mesh, in equilibrium."""
         self._precondition(state)
@@ -206,19 +223,19 @@ class Equilibria:
         return self.least_force * 2 * last.stored / (self._unit_energy * last.force * last.load)
 
     def _settle_at(
-        self, unknowns: Vec, load: float, origin: History, *, grow: bool | None
+        self, unknowns: Vec, load: float, origin: History, *, grow: bool | None, rigid: bool = False
     ) -> Equilibrium:
         """The equilibrium near a guess at a load. If `grow` is None, it first tries not to."""
-        self._factored = None
+        self._factored, solve = None, self.control.solve_at
         self.network.remember(origin)
         spent = self._dissipated(origin).sum() / self._unit_energy
         energy = self.network.evaluate(unknowns, 0.0, self._vector()).stored + spent
         tolerance, increment = self._convergence.tolerance, 0.0
         if not grow:
-            trial = self.control.solve_at(unknowns, load, tolerance * 1e-3 * energy, grow=False)
+            _, trial = solve(unknowns, load, tolerance * 1e-3 * energy, grow=False)
         if grow or (grow is None and trial.scale < 1 - OVERSTRAIN):
             negligible = tolerance * max(1e-3 * energy, self.committed.increment)
-            trial = self.control.solve_at(unknowns, load, negligible, grow=True)
+            load, trial = solve(unknowns, load, negligible, grow=True, rigid=rigid)
             history = origin.merged(self.network.new_damage())
             increment = max(self._dissipated(history).sum() / self._unit_energy - spent, 0.0)
         return self._measured(unknowns, load, max(trial.stored - increment, 0.0), origin, increment)
@@ -234,7 +251,7 @@ class Equilibria:
         response = self._gauge.response(load, reaction, travel, float(unit * stored), dissipated)
         return Equilibrium(
             unknowns,
-            response._replace(remeshing=last.remeshing, elastic_bow=last.elastic_bow),
+            response.continuing(last),
             history,
             origin,
             float(increment),
@@ -243,8 +260,7 @@ class Equilibria:
         )
 
     def _unloaded(self, history: History, last: Response) -> Equilibrium:
-        response = self._gauge.response(0.0, 0.0, 0.0, 0.0, last.dissipated)
-        response = response._replace(remeshing=last.remeshing, elastic_bow=last.elastic_bow)
+        response = self._gauge.response(0.0, 0.0, 0.0, 0.0, last.dissipated).continuing(last)
         return Equilibrium(self._vector(), response, history, history, 0.0, self._vector())
 
     def _dissipated(self, history: History) -> Floats:

@@ -55,6 +55,9 @@ class LatticeModel(Equilibria):
         self.trial = self._load(load)
         return self.trial.increment
 
+    def snap(self, push: float) -> None:
+        self.trial = self._snap(push)
+
     def response(self) -> Response:
         return self.trial.response
 

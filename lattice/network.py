@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.integrate import quad
 
 from lattice import kernels
 from lattice.assembly import Assembly
@@ -152,6 +153,23 @@ class Network:
         """`prescribed` times the internal forces of the last `evaluate`, or times K_t `vector`."""
         forces = self._forces if vector is None else self.resistance(vector, self._movable)
         return self.comm.allreduce(float(np.vdot(forces, self.assembly.gather(self.prescribed))))
+
+    def work_along(self, start: Vec, motion: Vec, load_rise: float) -> float:
+        """That of the internal forces on a straight way, by quadrature, with damage free to grow.
+
+        The prescribed unknowns move by `load_rise` times `prescribed`. It ends evaluated there.
+        """
+        point, gradient = start.duplicate(), start.duplicate()
+
+        def power(share: float) -> float:
+            point.waxpy(share, motion, start)
+            self.evaluate(point, None, gradient)
+            return float(gradient.dot(motion) + load_rise * self.reaction())
+
+        error = 1e-4 * self.evaluate(start, None, gradient).stored
+        total = quad(power, 0, 1, epsabs=error, limit=12, full_output=True)[0]
+        power(1.0)
+        return float(total)
 
     def coupling(self, out: Vec) -> None:
         """c = sqrt(2 / sum of EA r0 a^2 D' kappa) * sum of EA a D' dr/du, over the loading bonds.

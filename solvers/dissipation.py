@@ -13,6 +13,7 @@ last state solves it in a few iterations. A step thus costs one factorisation.
 from solvers.descent import Descent
 from solvers.errors import SolveError
 from solvers.interrupts import poll
+from solvers.path.model import Abandoned
 from solvers.runtime import PETSc, Vec
 from solvers.softening import Patch, Patches, Softening, Trial
 
@@ -23,6 +24,8 @@ MOST_SWINGS = 15
 #: Once s has swung again in one solve, and this widely, the load acts through a spring of this
 #: many secant stiffnesses. That costs a substitution with each factorisation.
 WIDE_SWING, SPRING = 3e-3, 10.0
+#: A rigid testing machine is a spring of this many.
+RIGID = 100.0
 #: A rough solve has tolerances this many times as large.
 ROUGH = 1000.0
 
@@ -98,7 +101,7 @@ class DissipationControl:
         """
         descent, guess, slack = self.descent, force, ROUGH if rough else 1.0
         descent.start(unknowns, force, dissipation)
-        spring = 0.0 if self._displaced else SPRING * abs(force / unknowns.dot(descent.model.load))
+        spring = SPRING * self._secant(unknowns, force)
         relaxation = _UnderRelaxation()
         for _ in range(self._max_iterations):
             poll(self._comm)
@@ -126,28 +129,39 @@ class DissipationControl:
             force = descent.force
         raise self._exhausted(force)
 
-    def solve_at(self, unknowns: Vec, force: float, negligible: float, *, grow: bool) -> Trial:
+    def solve_at(
+        self, unknowns: Vec, force: float, negligible: float, *, grow: bool, rigid: bool = False
+    ) -> tuple[float, Trial]:
         """Move `unknowns` to a certified minimum at a given load, with damage that may `grow`.
 
-        If it may not, the scale of the result is under one where it should have.
+        If it may not, the scale of the result is under one where it should have. In a `rigid`
+        testing machine a force gives way, so that the deflection stays; it is returned too.
         """
         descent, dissipation = self.descent, None if grow else 0.0
-        descent.hessian.spring = self.least_force = 0.0
+        self.least_force = 0.0
+        descent.hessian.spring = RIGID * self._secant(unknowns, force) if rigid else 0.0
         descent.start(unknowns, force, dissipation)
+        if rigid:
+            descent.hessian.refresh()
         for _ in range(self._max_iterations):
             poll(self._comm)
             PETSc.garbage_cleanup(self._comm)
             self._choose_patch()
             if self._local:
-                self._relax(unknowns, force, dissipation, negligible / 10, descent.trial.stored)
+                force = self._relax(unknowns, force, dissipation, negligible / 10, 0.0)
                 descent.start(unknowns, force, dissipation)
             if descent.iterate(negligible, self._precondition):
-                return descent.trial
+                return float(force), descent.trial
+            force = descent.force
         raise self._exhausted(force)
 
     def destroy(self) -> None:
         """Free the factor."""
         self.descent.hessian.destroy()
+
+    def _secant(self, unknowns: Vec, force: float) -> float:
+        """The unit in which a spring is measured; 0 if there can be none."""
+        return 0.0 if self._displaced else abs(force / unknowns.dot(self.descent.model.load))
 
     def _choose_patch(self) -> None:
         patch = self._patches.cover() if self._patches else None
@@ -200,7 +214,7 @@ class DissipationControl:
         if self.least_force <= 0:
             return
         if abs(2 * stored / load if self._displaced else load) < self.least_force:
-            raise SolveError(f"the force fell below {self.least_force:.6g}")
+            raise Abandoned(f"the force fell below {self.least_force:.6g}")
 
     def _exhausted(self, force: float) -> SolveError:
         return SolveError(

@@ -5,6 +5,7 @@ from solvers.errors import SolveError
 from solvers.findings import Finding
 from solvers.path.loop import LoadLoop
 from solvers.path.model import Response
+from solvers.path.peak import BROKEN_THROUGH
 from solvers.path.step_control import SPENT
 
 
@@ -91,5 +92,7 @@ class PathFollowing(LoadLoop):
     def _ending(self) -> str:
         if self._unloaded():
             return "unloaded"
+        if self.ledger.response.force < BROKEN_THROUGH * self.branch.peak_force:
+            return "broken through"
         beyond = self.ledger.crushing_force or self.ledger.response.stored > self._limits.energy
         return "rehardening" if beyond and (self.branch.slope >= 0 or self.branch.elastic) else ""

@@ -62,7 +62,7 @@ class LoadLoop(ABC):
             "energy": response.stored,
             "dissipated": response.dissipated,
             "work": ledger.work,
-            "jump_energy": ledger.jump_energy,
+            "jump_energy": ledger.jump_energy + response.released,
             "remeshing": response.remeshing,
         }
 
@@ -81,7 +81,7 @@ class LoadLoop(ABC):
             "peak_force": peak or (self.finished and branch.passed_peak) or None,
             "largest_force": branch.peak_force or None,
             "dissipation": ledger.response.dissipated,
-            "jump_energy": ledger.jump_energy,
+            "jump_energy": ledger.jump_energy + ledger.response.released,
             "energy_balance_error": ledger.balance_error,
             "remeshing_energy": ledger.response.remeshing,
             "ending": ledger.ending or None,

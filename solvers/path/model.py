@@ -5,8 +5,13 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol, Self
 
 from solvers.arrays import Floats, State
+from solvers.errors import SolveError
 from solvers.fields import Fields
 from solvers.findings import Finding
+
+
+class Abandoned(SolveError):
+    """An attempt was given up, since its force fell below the model's `least_force`."""
 
 
 class Response(NamedTuple):
@@ -27,17 +32,25 @@ class Response(NamedTuple):
     #: A second such pair, if both displacements and forces are prescribed.
     other_force: float = 0.0
     other_deflection: float = 0.0
+    #: What all calls of `snap` have lost so far.
+    released: float = 0.0
 
     @classmethod
     def restored(cls, values: Floats) -> Self:
         """From a checkpoint. Those of format 1 are of beams, whose load factor is their force."""
         response = cls(*values.tolist())
-        return response if len(values) == len(response) else response._replace(load=response.force)
+        return response if len(values) > 6 else response._replace(load=response.force)
 
     @property
     def energy(self) -> float:
         """What the loads have paid for."""
-        return self.stored + self.dissipated - self.remeshing
+        return self.stored + self.dissipated + self.released - self.remeshing
+
+    def continuing(self, last: "Response") -> Self:
+        """With the sums that an earlier state carries along the path."""
+        return self._replace(
+            remeshing=last.remeshing, elastic_bow=last.elastic_bow, released=last.released
+        )
 
     def swapped(self) -> Self:
         """With the two pairs exchanged."""
@@ -98,6 +111,9 @@ class SofteningModel(Protocol):
 
     - `least_force`, which it sets: an attempt whose force falls below it will be rejected.
     - `step_imbalance`: how many times the usual gap in the energy balance of one step is normal.
+    - `snap(push)`: make the trial state the one into which the model falls when its deflection is
+      raised by the share `push` and held. It is the way past what no control can follow, such as
+      a strut that buckles.
     - `compression`: the largest compressive strain, if the model's strains are geometrically exact.
     """
 

@@ -4,6 +4,8 @@
 PEAK_TOLERANCE = 0.002
 #: Near its top the force may be ragged. Short of the end, it must have fallen to this share.
 PAST_THE_PEAK = 0.9
+#: A specimen is broken through once its force has fallen to this share.
+BROKEN_THROUGH = 1e-4
 
 
 def peak_force(largest: float, lowest_since: float, ended: bool) -> float | None:

@@ -17,11 +17,10 @@ from solvers.path.branch import Branch
 from solvers.path.ledger import restore, stored
 from solvers.path.loop import PREFIX, LoadLoop
 from solvers.path.model import Gauge, Response, SofteningModel, work
+from solvers.path.peak import BROKEN_THROUGH
 from solvers.path.settings import Limits, Stepping
 from solvers.path.step_control import SPENT, StepControl
 
-#: A specimen is broken through when it has lost all but this share of its secant stiffness.
-BROKEN_THROUGH = 1e-4
 #: The columns that count from step 0.
 _FROM_THE_START = ("energy", "dissipated", "work", "jump_energy", "remeshing")
 
@@ -62,7 +61,7 @@ class PrescribedPath(LoadLoop):
         return reverse if reverse.peak_force > forward.peak_force else forward
 
     def advance(self) -> None:
-        ledger, factors, lost = self.ledger, self._factors, self.ledger.jump_energy
+        ledger, factors, lost = self.ledger, self._factors, self.row()["jump_energy"]
         if ledger.steps == 0:
             ledger.stiffness = self.model.stiffness()
             self._find_onsets()
@@ -71,7 +70,7 @@ class PrescribedPath(LoadLoop):
             row = super().row()
             self._start = np.array([row[column] for column in _FROM_THE_START])
         ahead = np.diff(factors[max(ledger.steps - 1, 0) : ledger.steps + 2])
-        self.landmark = bool(ahead[0] * ahead[-1] < 0) or ledger.jump_energy > lost
+        self.landmark = bool(ahead[0] * ahead[-1] < 0) or self.row()["jump_energy"] > lost
         ledger.steps += 1
         self._end()
 

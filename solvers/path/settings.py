@@ -17,6 +17,8 @@ class Stepping:
     max_steps: int = 5000
     #: The largest gap between a step's work and its energy, as a share of its dissipation.
     balance_tolerance: float = 0.01
+    #: Whether a state from which no equilibrium can be followed may jump to the next stable one.
+    snaps: bool = True
 
 
 @dataclass(frozen=True)

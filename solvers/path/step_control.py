@@ -5,7 +5,7 @@ import numpy as np
 from solvers.errors import SolveError
 from solvers.path.branch import Branch
 from solvers.path.ledger import Ledger
-from solvers.path.model import Response, SofteningModel, work
+from solvers.path.model import Abandoned, Response, SofteningModel, work
 from solvers.path.peak import PEAK_TOLERANCE
 from solvers.path.settings import Stepping
 
@@ -19,7 +19,10 @@ FEW_ATTEMPTS = 4
 LEAP = 4
 #: Increments that have shrunk to this share of the last ordinary one are closing in on a leap,
 #: which no small step will cross. These multiples of the ordinary one are tried then.
-STALLED, SNAP_THROUGH = 1e-3, (0.25, 0.5, 1, 4, 16, 64)
+STALLED, SNAP_THROUGH = 1e-3, (0.25, 0.5, 1)
+#: After this many solves of one step have failed, the deflection is raised by this share of a step
+#: and held, and the model falls to where it is stable.
+FAILURES, PUSH = 2, 0.25
 #: A step is elastic if it dissipates less than this share of its work.
 ELASTIC = 1e-4
 #: Under this share of its peak force, a specimen has little left that a large step could miss.
@@ -76,6 +79,8 @@ class StepControl:
         # Perhaps all that was damaging is spent, and the rest is far from its limit.
         if not branch.elastic and (found := self.towards(higher, FEW_ATTEMPTS)):
             return found
+        if response := self._snap(ceiling):
+            return self.oriented(response)
         raise SolveError(
             f"no step from the force {self.sign * last.force:.6g} succeeded in {MAX_ATTEMPTS} "
             f"ever smaller attempts; in the last, {objection}"
@@ -134,8 +139,10 @@ class StepControl:
 
     def _dissipate(self, ceiling: float) -> Response | None:
         """Shrink the increment until the model's trial state is acceptable."""
-        branch, across = self.branch, []
+        branch, across, failures = self.branch, [], 0
         if branch.increment < STALLED * branch.ordinary:
+            if response := self._snap(ceiling):
+                return response
             across = [(LEAP, factor * branch.ordinary) for factor in SNAP_THROUGH]
             branch.ordinary *= 0.7  # should these fail, the next step tries others
         shrinking = [(n, branch.increment / SHRINK**n) for n in range(MAX_ATTEMPTS)]
@@ -147,6 +154,10 @@ class StepControl:
                 self._model.attempt(increment)
             except SolveError as error:
                 self.objection = str(error)
+                failures += not isinstance(error, Abandoned)
+                stuck = failures == FAILURES and not isinstance(error, Abandoned)
+                if stuck and (response := self._snap(ceiling)):
+                    return response
                 continue
             response = self.oriented(self._ledger.read(self._model))
             self.objection = self._objection(response, increment, leap=attempt >= LEAP)
@@ -164,6 +175,26 @@ class StepControl:
             self._plan(response, increment, first_attempt=not attempt)
             return response
         return None
+
+    def _snap(self, ceiling: float) -> Response | None:
+        """A jump at nearly constant deflection, if the model can do that."""
+        branch, last = self.branch, self.last
+        if not (self._stepping.snaps and hasattr(self._model, "snap")):
+            return None
+        try:
+            self._model.snap(min(PUSH * self._stepping.step, ceiling / last.load - 1))
+        except SolveError:
+            return None
+        response = self.oriented(self._ledger.read(self._model))
+        if not self._imbalance(response, BOW * self._ledger.work) <= 1:
+            return None
+        self._ledger.watch(self._change(response), 0.0)
+        branch.increment, branch.slope, branch.load_slope = (
+            branch.ordinary or branch.increment,
+            0.0,
+            0.0,
+        )
+        return response
 
     def _expect(self, least_force: float) -> None:
         if hasattr(self._model, "least_force"):

@@ -20,9 +20,14 @@ class CrackedContinuum(SofteningModel, Protocol):
 
 
 def stepping(case: BendingCase) -> Stepping:
+    """The history of a beam has no column for the energy that a jump would lose."""
     loading = case.loading
     return Stepping(
-        loading.stop_fraction, loading.step, loading.max_steps, case.solver.balance_tolerance
+        loading.stop_fraction,
+        loading.step,
+        loading.max_steps,
+        case.solver.balance_tolerance,
+        snaps=False,
     )
 
 
