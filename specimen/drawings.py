@@ -77,6 +77,11 @@ def _opened(file: Path) -> Iterator[Any]:
             gmsh.merge(str(legible))
         except Exception as error:  # gmsh raises nothing more specific
             cause = re.sub(r"^'.*?', ", "", str(error))
+            if "syntax error" in cause and file.suffix.lower() != ".geo":  # its last resort
+                cause = (
+                    "it does not know the format. Export the drawing as STEP, IGES, BREP or STL, "
+                    "or as an image such as PNG"
+                )
             raise InputError(f"gmsh cannot open {file}: {cause}") from error
         yield gmsh.model
 

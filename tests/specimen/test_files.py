@@ -86,6 +86,12 @@ def test_a_drawing_of_no_plane_surface_is_refused(tmp_path, text, cause):
         Drawing(tmp_path / "part.geo")
 
 
+def test_a_format_that_gmsh_lacks_is_not_called_a_syntax_error(tmp_path):
+    (tmp_path / "part.dxf").write_text("0\nSECTION\n2\nENTITIES\n0\nENDSEC\n0\nEOF\n")
+    with pytest.raises(InputError, match="does not know the format"):
+        Drawing(tmp_path / "part.dxf")
+
+
 def section():
     """A black L on white, with a grey square beside it."""
     image = Image.new("L", (64, 48), 255)
