@@ -20,12 +20,15 @@ refuse_hidden()
 if TYPE_CHECKING:
     from lattice import *  # noqa: F403
     from lattice.experiment import Experiment as Experiment
+    from qc.bonds import Meshing as Meshing
+    from qc.bonds import QCModel as QCModel
     from solvers import *  # noqa: F403
     from solvers.fields import Fields as Fields
     from solvers.path.settings import Stepping as Stepping
     from specimen import *  # noqa: F403
     from specimen.inclusion import Inclusion as Inclusion
     from studies import *  # noqa: F403
+    from studies.lattice.models.cohesive import cohesive_zone_model as cohesive_zone_model
 
 _NAMES = {
     "studies": (
@@ -41,6 +44,8 @@ _NAMES = {
     "specimen.inclusion": ("Inclusion",),
     "lattice": ("LatticeMaterial", "BondLaw", "ExponentialSoftening"),
     "lattice.experiment": ("Experiment",),
+    "studies.lattice.models.cohesive": ("cohesive_zone_model",),
+    "qc.bonds": ("QCModel", "Meshing"),
     "solvers": ("SolveError",),
     "solvers.fields": ("Fields",),
     "solvers.path.settings": ("Stepping",),

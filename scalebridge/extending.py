@@ -1,4 +1,4 @@
-"""The names from which a study of one's own is made. docs/extending.md has an example."""
+"""The names from which a study of one's own is made. docs/own-study.md has an example."""
 
 from solvers.fields import Fields
 from studies.general.case import SpecimenCase

@@ -1,27 +1,34 @@
 """What pictures of meshes and of their damage share."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
 
 from solvers.arrays import Floats, Ints
+from solvers.fields import Fields
+from studies.drawing.plotting import colour
 
 #: Without its palest part, in which slight damage would not show in grey.
 DAMAGE_COLOURS = ListedColormap(colormaps["inferno_r"](np.linspace(0.16, 1, 216)))
 
 
-def edges_of(points: Floats, cells: Ints, cell_data: Mapping[str, Any]) -> list[Floats]:
-    """Each edge of lines or triangles once, in the plane of x and y, for a `LineCollection`.
+def draw_mesh(axes: Axes, model: str, mesh: Fields, within: Patch | None, alpha: float = 1) -> None:
+    """In the model's colour. A QC mesh may reach beyond the specimen that it is drawn `within`."""
+    corners = mesh.cells[:, :3]
+    if "element_edge" in mesh.cell_data:  # of QC's bonds, only those that it resolves
+        corners = corners[np.logical_or(mesh.cell_data["element_edge"], mesh.cell_data["resolved"])]
+    lines = LineCollection(_edges(mesh.points, corners), colors=colour(model), linewidths=0.3)
+    axes.add_collection(lines, autolim=False)
+    lines.set(alpha=alpha, rasterized=len(corners) > 1000)
+    if within:
+        lines.set_clip_path(within)
 
-    Of a QC of bonds, these are the edges of its elements and the bonds that it resolves. They form
-    a few lines with gaps, which are drawn many times faster than separate ones.
-    """
-    corners = cells[:, :3]
-    if "element_edge" in cell_data:
-        corners = corners[np.logical_or(cell_data["element_edge"], cell_data["resolved"])]
+
+def _edges(points: Floats, corners: Ints) -> list[Floats]:
+    """Each once, in a few lines with gaps, which are drawn many times faster than separate ones."""
     pairs = np.sort(np.stack([corners, np.roll(corners, 1, axis=1)], axis=-1).reshape(-1, 2))
     first, second = np.divmod(np.unique(pairs.astype(np.int64) @ [len(points), 1]), len(points))
     gaps = np.full((len(first), 2), np.nan)

@@ -79,15 +79,19 @@ class Plan:
             1.0 if self.body.is_empty else float(np.clip((top - bottom) / (right - left), 0.1, 2))
         )
 
-    def draw_outline(self, axes: Axes, margin: float = 0.03) -> None:
-        """The material with its parts in grey, and the slits: a background for results."""
-        _fill(axes, self.body, facecolor="0.97", edgecolor="0.3", linewidth=0.7, zorder=0)
+    def draw_outline(self, axes: Axes, margin: float = 0.03) -> Patch | None:
+        """The material with its parts in grey, and the slits: a background for results.
+
+        Returns the material, to which a mesh that reaches beyond it can be clipped.
+        """
+        body = _fill(axes, self.body, facecolor="0.97", edgecolor="0.3", linewidth=0.7, zorder=0)
         for mark in self.marks:
             if mark.kind == "part":
                 _fill(axes, mark.geometry, facecolor="0.5", alpha=0.18, linewidth=0, zorder=0.2)
             elif mark.kind == "slit":
                 _stroke(axes, mark.geometry, color="k", linewidth=1.0)
         self._frame(axes, [self.body], margin)
+        return body
 
     def draw(self, axes: Axes) -> list[Any]:
         """All of it. Returns the entries of a legend."""
@@ -178,11 +182,13 @@ def _anchor(pieces: Any) -> tuple[float, float]:
     return point.x, point.y
 
 
-def _fill(axes: Axes, geometry: Geometry, **look: Any) -> None:
+def _fill(axes: Axes, geometry: Geometry, **look: Any) -> Patch | None:
     pieces = _pieces(geometry)
-    if len(polygons := pieces[shapely.get_dimensions(pieces) == 2]):
-        path = patch_from_polygon(shapely.multipolygons(polygons)).get_path()
-        axes.add_artist(PathPatch(path, **look))
+    if not len(polygons := pieces[shapely.get_dimensions(pieces) == 2]):
+        return None
+    patch = PathPatch(patch_from_polygon(shapely.multipolygons(polygons)).get_path(), **look)
+    axes.add_artist(patch)
+    return patch
 
 
 def _stroke(axes: Axes, geometry: Geometry, **look: Any) -> None:

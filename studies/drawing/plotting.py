@@ -2,6 +2,7 @@
 
 import io
 import math
+import warnings
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -151,11 +152,14 @@ def new_panels(count: int, shape: float) -> tuple[matplotlib.figure.Figure, list
 def save(figure: matplotlib.figure.Figure, path: Path, caption: str) -> Figure:
     """Write the PNG file `path`, and the same figure beside it as SVG."""
     image, drawing = io.BytesIO(), io.BytesIO()
-    figure.savefig(image, format="png")
-    figure.set_layout_engine("none")  # laid out once, and alike in both
-    for artist in figure.findobj(lambda artist: _shape_count(artist) > _MOST_SHAPES):
-        artist.set_rasterized(True)
-    figure.savefig(drawing, format="svg", dpi=160, metadata={"Date": None})
+    with warnings.catch_warnings():
+        # A user's name in a script that our font lacks shows as boxes, but is right in the SVG.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(image, format="png")
+        figure.set_layout_engine("none")  # laid out once, and alike in both
+        for artist in figure.findobj(lambda artist: _shape_count(artist) > _MOST_SHAPES):
+            artist.set_rasterized(True)
+        figure.savefig(drawing, format="svg", dpi=160, metadata={"Date": None})
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(image.getvalue())
     path.with_suffix(".svg").write_bytes(drawing.getvalue())

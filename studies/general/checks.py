@@ -41,16 +41,27 @@ def check_regions(case: SpecimenCase, body: Specimen, sites: SiteSearch) -> dict
         if not counts[name]:
             faults.append(f"{name} has no site of the specimen: {_why_empty(region, body, sites)}")
     for number, probe in enumerate(case.probes, start=1):
-        for point in probe.build().points:
-            site = sites.nearest(point)
-            if (gap := np.linalg.norm(site - point)) > _PROBE_REACH * sites.spacing:
-                faults.append(
-                    f'probes[{number}] ("{probe.name}") is not on the specimen: the nearest site '
-                    f"to {in_words(point)} is {gap:.3g} away, at {in_words(site)}."
-                )
+        name = f'probes[{number}] ("{probe.name}")'
+        faults += [f"{name} {fault}" for fault in _probe_faults(probe.build().points, body, sites)]
     if faults:
         raise InputError("\n".join(faults))
     return counts
+
+
+def _probe_faults(points: Floats, body: Specimen, sites: SiteSearch) -> Iterator[str]:
+    nearest = np.array([sites.nearest(point) for point in points])
+    for point, site in zip(points, nearest, strict=True):
+        if (gap := np.linalg.norm(site - point)) > _PROBE_REACH * sites.spacing:
+            yield (
+                f"is not on the specimen: the nearest site to {in_words(point)} is {gap:.3g} away, "
+                f"at {in_words(site)}."
+            )
+    parted = any(slit.crosses(points[:1], points[-1:]).any() for slit in body.slits)
+    if len(points) == 2 and np.array_equal(*nearest) and not parted:
+        yield (
+            f"would always be zero: both of its points are nearest to the site at "
+            f"{in_words(nearest[0])}. Put them a spacing or more apart."
+        )
 
 
 def _regions(case: SpecimenCase, body: Specimen) -> Iterator[tuple[str, Shape]]:

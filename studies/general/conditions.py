@@ -18,6 +18,7 @@ COLUMNS = (
     *("dissipated", "work", "jump_energy", "remeshing"),
 )
 
+_BREAKS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _KINDS = ("displacement", "force", "strain", "k_field", "indenter")
 _Gradient = Annotated[
     tuple[Point, ...],
@@ -139,6 +140,8 @@ class Loading(Section):
 
     @model_validator(mode="after")
     def _steps_fit_the_path(self) -> Self:
+        if self.path is None and self.steps != type(self).model_fields["steps"].default:
+            raise ValueError("loading.steps divides loading.path, which is not set.")
         try:
             self.build()
         except ValueError as error:
@@ -165,7 +168,7 @@ class Probe(Section):
     def _is_of_one_kind(self) -> Self:
         if (self.point is None) == (self.between is None):
             raise ValueError("a probe needs either point or between.")
-        if not self.name.isprintable() or self.name != self.name.strip():
+        if _BREAKS.search(self.name) or self.name != self.name.strip():
             raise ValueError("its name is one line of text, with no space at either end.")
         self.build()
         return self

@@ -23,6 +23,7 @@ _FORCE = re.compile(r"force|kraft|fuerza|[(\[/ _][km]?n\b", re.I)
 #: What testing machines call the force, and our own tables the load factor.
 _LOAD = re.compile(r"(?<![a-z])load(?![\s_-]*(point|line|factor)|[a-z])", re.I)
 _OPENING = re.compile(r"c[mt]?od|opening|clip", re.I)
+_LENGTH = re.compile(rf"{_OPENING.pattern}|displ|defl|stroke|travel|[(\[/ _][cmuµ]?m\b", re.I)
 _NO_LENGTH = re.compile(r"\b(time|zeit|temps|index|step|no)\b|[(\[]s(ec)?[)\]]", re.I)
 #: A model and a measurement whose largest values differ by this factor are in different units.
 _OTHER_UNIT = 30
@@ -115,7 +116,7 @@ def _guessed(table: Columns, probes: Sequence[str], x: str | None) -> tuple[int,
     titles = table.titles
     forces = [index for index, title in enumerate(titles) if _FORCE.search(title)]
     forces = forces or [index for index, title in enumerate(titles) if _LOAD.search(title)]
-    if not forces and len(titles) == 2:
+    if not forces and len(titles) == 2 and not _LENGTH.search(titles[1]):
         forces = [1]
     others = [
         i for i, title in enumerate(titles) if i not in forces and not _NO_LENGTH.search(title)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -64,6 +64,15 @@ _INCLUDES = re.compile(
 
 class Shape(Inline):
     """One of box, ball, polygon, slit, file, outside, any, all and near. It includes its edge."""
+
+    hints: ClassVar = {
+        **dict.fromkeys(("circle", "disc", "disk", "sphere", "center", "centre"), "Use ball."),
+        **dict.fromkeys(("rectangle", "rect", "square", "edge", "point"), "Use box."),
+        **dict.fromkeys(("line", "notch", "crack"), "Use slit for a cut, or a flat box."),
+        **dict.fromkeys(("image", "mesh", "path"), "Use file."),
+        "union": "Use any.",
+        "intersection": "Use all.",
+    }
 
     box: TwoPoints | None = None
     """Opposite corners. It may be flat: a face, an edge or one point."""

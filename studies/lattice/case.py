@@ -40,6 +40,11 @@ class Material(Section):
     """An X-braced square lattice of bonds that soften in tension. Give either the strains of a
     bond, whose EA is then 1, or the four properties of a real material."""
 
+    hints = dict.fromkeys(
+        ("nu", "poisson", "poisson_ratio", "poissons_ratio"),
+        "The braces of the lattice fix Poisson's ratio, at 0.41 along its axes.",
+    ) | {"e": "Use youngs_modulus.", "ft": "Use tensile_strength.", "gf": "Use fracture_energy."}
+
     spacing: float = Field(1.0, gt=0)
     """l0. Sites lie at its whole multiples."""
     limit_strain: float | None = Field(None, ge=1e-6, le=0.05)

@@ -10,8 +10,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
 
+from solvers.fields import Fields
 from studies.drawing import plotting
-from studies.drawing.meshes import DAMAGE_COLOURS, edges_of
+from studies.drawing.meshes import DAMAGE_COLOURS, draw_mesh
 from studies.drawing.plan import Plan
 from studies.lattice import cracks
 from studies.runner.results import ModelResults, Results
@@ -29,15 +30,10 @@ def plot_damage(results: Results, plan: Plan, folder: Path) -> Iterator[Figure]:
         return
     figure, panels = plotting.new_panels(len(models), plan.shape_on_paper)
     for axes, model in zip(panels, models, strict=True):
-        plan.draw_outline(axes)
-        frame, step = model.frame(), model.frame_steps[-1]
-        cells = frame.cell_connectivity.reshape(frame.n_cells, -1)[:, :3]
-        points = np.asarray(frame.points)[:, :2]
+        body, step, fields = plan.draw_outline(axes), model.frame_steps[-1], _last_fields(model)
         if model.name not in (REFERENCE, REPEAT):
-            mesh = edges_of(points, cells, frame.cell_data)
-            colour = plotting.colour(model.name)
-            axes.add_collection(LineCollection(mesh, colors=colour, linewidths=0.25, alpha=0.55))
-        _draw_damage(axes, model, frame, points[cells], _line_width(axes, results))
+            draw_mesh(axes, model.name, fields, body, alpha=0.45)
+        _draw_damage(axes, fields, _line_width(axes, results), cohesive=model.name == "fe-cz")
         axes.set_title(f"{model.name}: {model.history['dofs'][step]:,.0f} DOFs")
     scale = ScalarMappable(**_SCALE)
     figure.colorbar(scale, ax=panels, label="damage", fraction=0.03, pad=0.01, shrink=0.8)
@@ -52,17 +48,31 @@ def _line_width(axes: Axes, results: Results) -> float:
     return float(np.clip(40 * inches / spacings, 0.6, 2.5))
 
 
-def _draw_damage(axes: Axes, model: ModelResults, frame: Any, corners: Any, width: float) -> None:
-    if "damage" in frame.cell_data:
-        damage = np.asarray(frame.cell_data["damage"])
+def _last_fields(model: ModelResults) -> Fields:
+    frame = model.frame()
+    cells = frame.cell_connectivity.reshape(frame.n_cells, -1)
+    return Fields(
+        np.asarray(frame.points)[:, :2], cells, dict(frame.point_data), dict(frame.cell_data)
+    )
+
+
+def _draw_damage(axes: Axes, fields: Fields, width: float, *, cohesive: bool) -> None:
+    """On bonds, in triangles, or along those edges of triangles that a cohesive crack has."""
+    cells = fields.cells[:, :3]
+    if "damage" in fields.cell_data:
+        damage = np.asarray(fields.cell_data["damage"])
     else:
-        cells = frame.cell_connectivity.reshape(frame.n_cells, -1)
-        damage = np.asarray(frame.point_data.get("damage", np.zeros(frame.n_points)))[cells].mean(
-            axis=1
-        )
-    order = np.argsort(damage)[np.count_nonzero(~(damage >= _FAINTEST)) :]
-    shapes, look = list(corners[order]), {"array": damage[order], "zorder": 2.5, **_SCALE}
-    if corners.shape[1] == 2:
+        nodal = np.asarray(fields.point_data.get("damage", np.zeros(len(fields.points))))
+        if cohesive:
+            edges = np.stack([cells, np.roll(cells, 1, axis=1)], axis=-1).reshape(-1, 2)
+            cells = edges[(nodal[edges] > 0).all(axis=1)]
+        damage = nodal[cells].mean(axis=1)
+    order = np.argsort(damage)[np.count_nonzero(damage < _FAINTEST) :]
+    shapes, look = (
+        list(fields.points[cells[order]]),
+        {"array": damage[order], "zorder": 3.5, **_SCALE},
+    )
+    if cells.shape[1] == 2:
         axes.add_collection(LineCollection(shapes, linewidths=width, **look))
     else:
         axes.add_collection(PolyCollection(shapes, edgecolors="face", linewidths=0.2, **look))

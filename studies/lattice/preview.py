@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from lattice import survey
+import shapely
+
 from lattice.structure import Structure
 from solvers.errors import InputError
 from studies.drawing.plan import Plan, plot_plans
@@ -11,6 +12,7 @@ from studies.general.checks import SiteSearch, check_regions, size_notes
 from studies.general.measured import Curve
 from studies.general.plans import plans
 from studies.lattice.case import LatticeCase
+from studies.lattice.doubts import doubts
 from studies.runner.study import REFERENCE, REPEAT, FirstMesh, Sketch
 
 
@@ -46,19 +48,24 @@ def sketch(
             every_site if model in (REFERENCE, REPEAT) else first_mesh(case, model)
         ),
         notes=notes,
-        alerts=survey.alerts(structure),
+        alerts=doubts(case, structure),
     )
 
 
 def inputs(case: LatticeCase) -> dict[str, Any]:
     """All that the figures need of the case's drawings, images and tables."""
-    measured = [curve.as_document() for curve in _measured(case)]
-    return {"plan": _plan(case).as_document(), "measured": measured}
+    return {
+        "plan": _plan(case).as_document(),
+        "measured": [curve.as_document() for curve in _measured(case)],
+        "alerts": doubts(case, Structure(case.problem())),
+    }
 
 
 def _examine(case: LatticeCase) -> tuple[Structure, dict[str, int], list[Curve]]:
     structure = Structure(case.problem())
-    sites = structure.sites
+    sites, body = structure.sites, structure.specimen.geometry(structure.spacing / 10)
+    if body.is_empty:
+        raise InputError("nothing is left of specimen.outline once specimen.remove is cut out")
     _ = structure.blocks  # refuses a specimen that has no bond
     search = SiteSearch(
         spacing=case.material.spacing,
@@ -66,6 +73,9 @@ def _examine(case: LatticeCase) -> tuple[Structure, dict[str, int], list[Curve]]
         nearest=lambda point: sites.grid.positions(sites.nearest(point)),
     )
     counts = check_regions(case, structure.problem.specimen, search)
+    for number, plane in enumerate(structure.problem.planes, start=1):
+        if not body.relate_pattern(shapely.LineString(plane.ends), "T********"):
+            raise InputError(f"planes[{number}].line does not pass through the specimen")
     _ = structure.anchors  # refuses loads that conflict, and pieces that are not held
     return structure, counts, _measured(case)
 

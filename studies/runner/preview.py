@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection
 
 from solvers.errors import InputError
 from studies.drawing import plotting
-from studies.drawing.meshes import edges_of
+from studies.drawing.meshes import draw_mesh
 from studies.runner import catalogue
 from studies.runner.errors import describe
 from studies.runner.reporting import html
@@ -117,8 +116,6 @@ def _plot(sketch: Sketch, meshes: Mapping[str, FirstMesh], folder: Path) -> Iter
     width, height = np.ptp(corners, axis=0)
     figure, panels = plotting.new_panels(len(shown), height / width)
     for axes, (name, fields) in zip(panels, shown.items(), strict=True):
-        sketch.outline(axes)
-        lines = edges_of(fields.points, fields.cells, fields.cell_data)
-        axes.add_collection(LineCollection(lines, colors=plotting.colour(name), linewidths=0.3))
+        draw_mesh(axes, name, fields, sketch.outline(axes))
         axes.set_title(f"{name}: {meshes[name].dofs:,} DOFs")
     yield plotting.save(figure, folder / "meshes.png", "The mesh with which each model starts.")

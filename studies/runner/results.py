@@ -150,7 +150,8 @@ class Results(Displayed):
             for name, model in self.models.items()
             for finding in model.warnings
         ]
-        alerts = [*unfinished, *skipped, *text.calibration_alerts(self.calibration), *warned]
+        doubts = [*self.inputs.get("alerts", []), *text.calibration_alerts(self.calibration)]
+        alerts = [*unfinished, *skipped, *doubts, *warned]
         return replace(table, notes=[*table.notes, *self._scatter_notes()], alerts=alerts)
 
     def format_error(self, model: str, quantity: str) -> str:

@@ -1,7 +1,8 @@
 """What the case files of all studies have in common."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
@@ -14,6 +15,9 @@ _DOFS_FOR_EACH_FRAME = 70_000
 
 class Section(BaseModel):
     """A table of a case file. Every key has a description, from which the manual is made."""
+
+    #: What to say of keys that users try and that it does not have.
+    hints: ClassVar[Mapping[str, str]] = {}
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True

@@ -14,6 +14,7 @@ from studies.drawing.figure import Figure as Figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.patches import Patch
 
     from solvers.arrays import State
     from solvers.fields import Fields
@@ -221,8 +222,9 @@ class Sketch:
 
     #: Plot the specimen with its supports and loads into a folder.
     plot: Callable[[Path], Iterable[Figure]]
-    #: Draw the bare specimen, in the unit of the meshes, and set the limits of the axes.
-    outline: Callable[[Axes], None]
+    #: Draw the bare specimen, in the unit of the meshes, and set the limits of the axes. Meshes
+    #: are clipped to the patch that it may return.
+    outline: Callable[[Axes], Patch | None]
     #: That of a model which can represent the case; None if it is not known before it is built.
     first_mesh: Callable[[str], FirstMesh | None] = lambda _model: None
     #: Sentences on sizes, such as the number of sites in each region.
@@ -256,6 +258,7 @@ class Study:
     #: Without it, `preview` gives only the memory of each model. Not collective.
     sketch: Callable[[Any], Sketch] | None = None
     #: What the figures need of the user's files. It is stored, and read as `Results.inputs`.
+    #: Sentences under its key `alerts` are shown with the table.
     inputs: Callable[[Any], dict[str, Any]] | None = None
 
     @property

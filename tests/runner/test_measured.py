@@ -44,6 +44,7 @@ def test_the_columns_are_found(header, row, keys, against):
     ("header", "row", "keys", "message"),
     [
         ("a,b,c", "{t},{x},{f}", {}, r'leaves in doubt .* It has 1 "a", 2 "b", 3 "c"'),
+        ("P,w (mm)", "{f},{x}", {}, "leaves in doubt"),
         ("Time (s),Force", "{t},{f}", {}, "leaves in doubt"),
         ("Clip gauge,Force", "{x},{f}", {}, 'set x to the name of its probe, one of "cmod"'),
         ("u,Force", "{x},{f}", {"columns": ("u", "Forse")}, 'Did you mean "Force"'),
@@ -78,3 +79,4 @@ def test_the_distance_of_two_cracks_is_that_of_their_centre_lines(offset):
     band = cracks.centre_lines(np.c_[x, y, 2.1 - abs(y)], 100)
     line = cracks.centre_lines(np.c_[x, 0 * x + offset, 0 * x + 1], 100)
     assert cracks.distance(band, line) == pytest.approx(offset, abs=0.5)
+    assert cracks.distance(band, band) == 0

@@ -30,6 +30,9 @@ _TOKEN = re.compile(
 )
 _ADVICE = {
     _UNDECODED: _SAVE_AS_UTF8,
+    r'=\s*"[^"]*\\': "Write a path with / for \\, or put it in 'single quotes'.",
+    r"=\s*\{[^}]*$": "A table in { } ends on the line where it starts, but for the lists in it.",
+    r"=\s*[\[{]": "Check its commas, brackets and quotes. Keys take =, and numbers no units.",
     r"=\s*[+-]?[\d.]*\d(,|[ ']\d{3})": DECIMAL_COMMA,
     r"=\s*[+-]?(\.\d|\d+\.(?!\d))": "Write a digit on both sides of the decimal point.",
     r"=\s*[+-]?0\d": "Write numbers without leading zeros.",

@@ -102,13 +102,11 @@ def _unknown(mistake: _Mistake, schema: type[BaseModel]) -> str:
     stands_alone = "[" in owner or issubclass(table, Inline)
     among = keys.all_keys(table, f"{owner}.") if stands_alone else keys.all_keys(schema)
     known = [key.name for key in among]
-    hint = suggestion(name, known)
+    hint, own_hint = suggestion(name, known), getattr(table, "hints", {}).get(mistake.place[-1])
     while isinstance(value, Mapping) and value and not stands_alone:
         inner, value = next(iter(value.items()))
         name = f"{name}.{inner}"
     what = f"table [{name}]" if value == {} else f"key {name} = {written(value)}"
     holder = owner if stands_alone else f"[{owner}]" if owner else "A case"
-    return (
-        f"unknown {what}.{suggestion(name, known) or hint} "
-        f"{holder} has: {', '.join(keys.members(table))}."
-    )
+    hint = f" {own_hint}" if own_hint else suggestion(name, known) or hint
+    return f"unknown {what}.{hint} {holder} has: {', '.join(keys.members(table))}."
