@@ -143,7 +143,7 @@ def new_panels(count: int, shape: float) -> tuple[matplotlib.figure.Figure, list
     rows, width = math.ceil(count / columns), 10.5 if shape < 0.25 else min(10.5 / columns, 6.5)
     height = 0.82 * width * min(max(shape, 0.05), 1.6) + 0.85
     size = width * columns, height * rows
-    figure, panels = new_figure(rows, columns, size=size, squeeze=False, sharex=True, sharey=True)
+    figure, panels = new_figure(rows, columns, size=size, squeeze=False)
     for axes in panels.flat[count:]:
         axes.remove()
     return figure, list(panels.flat[:count])

@@ -18,8 +18,8 @@ from studies.runner.results import ModelResults
 _RADIUS = 0.05
 #: Points are first merged in squares whose side is this share of that radius.
 _SQUARE = 0.2
-#: The cracks are where the densest share of the dissipated energy is.
-_MAIN_SHARE = 0.9
+#: Where the energy is less dense than this share of its most, damage is distributed: no crack.
+_DENSE = 0.25
 
 
 class CrackPath(NamedTuple):
@@ -55,10 +55,9 @@ def centre_lines(dissipation: Floats, size: float) -> CrackPath | None:
     here, there = pairs["i"], pairs["j"]
     pull = weights[there] * (1 - (pairs["v"] / radius) ** 2)
     shifted = np.column_stack([np.bincount(here, pull * along) for along in points[there].T])
-    shifted /= np.bincount(here, pull)[:, None]
-    # By the energy around each point, so that faint damage all over a specimen is no crack.
-    order = np.argsort(-np.bincount(here, pull), kind="stable")
-    main = order[: np.searchsorted(weights[order].cumsum(), _MAIN_SHARE * weights.sum()) + 1]
+    density = np.bincount(here, pull)
+    shifted /= density[:, None]
+    main = density >= _DENSE * density.max()
     return CrackPath(shifted[main], weights[main] / weights[main].sum())
 
 

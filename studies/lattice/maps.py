@@ -90,5 +90,5 @@ def plot_crack_paths(results: Results, plan: Plan, folder: Path) -> Iterator[Fig
     for name, points in lines.items():
         axes.plot(*points.T, **plotting.points(name, size=7), markeredgewidth=0.7)
     figure.legend(loc="outside upper center", ncols=len(lines), handlelength=1)
-    caption = "The centre lines of the cracks: where 90% of each model's energy has dissipated."
+    caption = "The centre lines of the cracks, without the distributed damage around them."
     yield plotting.save(figure, folder / "cracks.png", caption)

@@ -76,7 +76,8 @@ def test_curves_are_compared_as_far_as_both_go():
 @pytest.mark.parametrize("offset", [0, 3, 12])
 def test_the_distance_of_two_cracks_is_that_of_their_centre_lines(offset):
     x, y = np.mgrid[0:60:0.25, -2:2.01:0.25].reshape(2, -1)
-    band = cracks.centre_lines(np.c_[x, y, 2.1 - abs(y)], 100)
+    faint = np.c_[x, 10 * y, 0 * x + 0.3]
+    band = cracks.centre_lines(np.r_[np.c_[x, y, 2.1 - abs(y)], faint], 100)
     line = cracks.centre_lines(np.c_[x, 0 * x + offset, 0 * x + 1], 100)
     assert cracks.distance(band, line) == pytest.approx(offset, abs=0.5)
     assert cracks.distance(band, band) == 0
