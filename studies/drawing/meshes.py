@@ -17,18 +17,19 @@ DAMAGE_COLOURS = ListedColormap(colormaps["inferno_r"](np.linspace(0.16, 1, 216)
 
 def draw_mesh(axes: Axes, model: str, mesh: Fields, within: Patch | None, alpha: float = 1) -> None:
     """In the model's colour. A QC mesh may reach beyond the specimen that it is drawn `within`."""
-    corners = mesh.cells[:, :3]
+    cells = mesh.cells
     if "element_edge" in mesh.cell_data:  # of QC's bonds, only those that it resolves
-        corners = corners[np.logical_or(mesh.cell_data["element_edge"], mesh.cell_data["resolved"])]
-    lines = LineCollection(_edges(mesh.points, corners), colors=colour(model), linewidths=0.3)
+        cells = cells[np.logical_or(mesh.cell_data["element_edge"], mesh.cell_data["resolved"])]
+    lines = LineCollection(edges_of(mesh.points, cells), colors=colour(model), linewidths=0.3)
     axes.add_collection(lines, autolim=False)
-    lines.set(alpha=alpha, rasterized=len(corners) > 1000)
+    lines.set(alpha=alpha, rasterized=len(cells) > 1000)
     if within:
         lines.set_clip_path(within)
 
 
-def _edges(points: Floats, corners: Ints) -> list[Floats]:
+def edges_of(points: Floats, cells: Ints) -> list[Floats]:
     """Each once, in a few lines with gaps, which are drawn many times faster than separate ones."""
+    corners = cells[:, :3]
     pairs = np.sort(np.stack([corners, np.roll(corners, 1, axis=1)], axis=-1).reshape(-1, 2))
     first, second = np.divmod(np.unique(pairs.astype(np.int64) @ [len(points), 1]), len(points))
     gaps = np.full((len(first), 2), np.nan)
