@@ -17,6 +17,8 @@ class Stepping:
     max_steps: int = 5000
     #: The largest gap between a step's work and its energy, as a share of its dissipation.
     balance_tolerance: float = 0.01
+    #: A step that is nearly elastic may be up to this many times as large as `step`.
+    elastic_factor: float = 3.0
     #: Whether a state from which no equilibrium can be followed may jump to the next stable one.
     snaps: bool = True
 

@@ -23,8 +23,8 @@ STALLED, SNAP_THROUGH = 1e-3, (0.25, 0.5, 1)
 #: After this many solves of one step have failed, the deflection is raised by this share of a step
 #: and held, and the model falls to where it is stable.
 FAILURES, PUSH = 2, 0.25
-#: A step is elastic if it dissipates less than this share of its work.
-ELASTIC = 1e-4
+#: A step is elastic, or nearly so, if it dissipates less than these shares of its work.
+ELASTIC, NEARLY_ELASTIC = 1e-4, 0.2
 #: Under this share of its peak force, a specimen has little left that a large step could miss.
 SPENT = 0.01
 #: Large rotations bend an elastic line. The gap in the balance of a step along it is measured
@@ -209,6 +209,9 @@ class StepControl:
         deflection = abs(response.deflection - last.deflection) / branch.largest_deflection
         # A crack that crosses several rows in one step may zigzag where it would run straight.
         aim = self._stepping.step / (2 if response.force < last.force else 1)
+        if (dissipated := response.dissipated - last.dissipated) > 0:
+            linearity = NEARLY_ELASTIC * abs(work(last, response)) / dissipated
+            aim *= min(max(linearity, 1.0), self._stepping.elastic_factor)
         return max(force, deflection) / aim
 
     def _imbalance(self, response: Response, allowance: float = 0.0) -> float:

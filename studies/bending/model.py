@@ -20,13 +20,14 @@ class CrackedContinuum(SofteningModel, Protocol):
 
 
 def stepping(case: BendingCase) -> Stepping:
-    """The history of a beam has no column for the energy that a jump would lose."""
-    loading = case.loading
+    """The limits of the checkerboard's substeps were found with steps of an even size.
+
+    And the history of a beam has no column for the energy that a jump would lose.
+    """
     return Stepping(
-        loading.stop_fraction,
-        loading.step,
-        loading.max_steps,
-        case.solver.balance_tolerance,
+        **case.loading.model_dump(),
+        balance_tolerance=case.solver.balance_tolerance,
+        elastic_factor=1.0,
         snaps=False,
     )
 
