@@ -15,7 +15,7 @@ from studies.runner.schema import Case
 from studies.runner.study import REFERENCE, Figure, FirstMesh, Sketch
 
 #: A model that needs more bytes than this takes too long to build for a preview.
-_QUICKLY_BUILT = 1e9
+_QUICKLY_BUILT = 2e9
 
 
 def preset_sketch(
@@ -24,6 +24,7 @@ def preset_sketch(
     shape: float,
     notes: list[str],
     unit: Callable[[dict[str, Any]], float] = lambda _calibration: 1.0,
+    full_dofs: int | None = None,
 ) -> Sketch:
     """The reduced models are built, but not loaded, to show their meshes.
 
@@ -39,7 +40,9 @@ def preset_sketch(
         return [save(figure, folder / "specimen.png", "The specimen, its supports and its loads.")]
 
     def first_mesh(model: str) -> FirstMesh | None:
-        if model.startswith(REFERENCE) or study.memory(case, model) > _QUICKLY_BUILT:
+        if model.startswith(REFERENCE):
+            return FirstMesh(full_dofs) if full_dofs else None
+        if study.memory(case, model) > _QUICKLY_BUILT:
             return None
         simulation: Any = study.start(case, model, calibration(), MPI.COMM_SELF)
         fields = simulation.fields()

@@ -19,6 +19,8 @@ def sketch(case: BendingCase) -> Sketch:
         axes.set(xlim=(-length / 2 - margin, length / 2 + margin), ylim=(-margin, height + margin))
         axes.set(xlabel="$x / l_0$", ylabel="$y / l_0$", aspect="equal")
 
-    sites = Structure(build_problem(case)).sites.count
+    structure = Structure(build_problem(case))
+    sites, held = structure.sites.count, int(structure.anchors.conditions.held.sum())
     notes = [f"The beam measures {length} x {height} spacings, and has {sites:,} sites."]
-    return preset_sketch(case, outline, (height + 2 * margin) / (length + 2 * margin), notes)
+    shape = (height + 2 * margin) / (length + 2 * margin)
+    return preset_sketch(case, outline, shape, notes, full_dofs=2 * sites - held)

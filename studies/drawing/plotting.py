@@ -139,9 +139,9 @@ def new_figure(
 
 def new_panels(count: int, shape: float) -> tuple[matplotlib.figure.Figure, list[Any]]:
     """Axes for `count` pictures of one specimen, whose height over its width is `shape`."""
-    columns = 1 if shape < 0.25 else min(count, 2 if shape < 0.7 or count == 4 else 3)
-    rows, width = math.ceil(count / columns), 10.5 if shape < 0.25 else min(10.5 / columns, 6.5)
-    height = 0.82 * width * min(max(shape, 0.05), 1.6) + 0.85
+    columns = 1 if shape < 0.4 else min(count, 2 if shape < 0.7 or count == 4 else 3)
+    rows, width = math.ceil(count / columns), 10.5 if shape < 0.4 else min(10.5 / columns, 6.5)
+    height = 0.9 * width * min(max(shape, 0.05), 1.6) + 0.9
     size = width * columns, height * rows
     figure, panels = new_figure(rows, columns, size=size, squeeze=False)
     for axes in panels.flat[count:]:

@@ -58,7 +58,7 @@ class Preview(Displayed):
             for name, need in self.memory.items()
         ]
         skipped = [f"{name} will be skipped: {why}." for name, why in self.skipped.items()]
-        columns = ["model", "DOFs at start", "expected memory"]
+        columns = ["model", "DOFs at first", "expected memory"]
         return Table(columns, rows, self._notes, [*skipped, *self._alerts])
 
 
@@ -118,4 +118,5 @@ def _plot(sketch: Sketch, meshes: Mapping[str, FirstMesh], folder: Path) -> Iter
     for axes, (name, fields) in zip(panels, shown.items(), strict=True):
         draw_mesh(axes, name, fields, sketch.outline(axes))
         axes.set_title(f"{name}: {meshes[name].dofs:,} DOFs")
-    yield plotting.save(figure, folder / "meshes.png", "The mesh with which each model starts.")
+    caption = "The first mesh of each model. Those that adapt refine it, some before any load."
+    yield plotting.save(figure, folder / "meshes.png", caption)
