@@ -18,11 +18,13 @@ def hidden() -> str | None:
             found = find_spec(name)
         except ValueError:  # a module that was put in place by hand has no origin to compare
             continue
-        places = [*(found.submodule_search_locations or [found.origin])] if found else []
-        if places and Path(str(places[0])).resolve() != home / name:
+        if found is None:
+            continue
+        place = Path(next(iter(found.submodule_search_locations or []), str(found.origin)))
+        if place.resolve() != home / name:
             sentences.append(
-                f'{places[0]} hides the package "{name}" of scalebridge, since Python finds it '
-                f"first. Rename it, such as to my_{Path(str(places[0])).name}, or work in another "
+                f'{place} hides the package "{name}" of scalebridge, since Python finds it '
+                f"first. Rename it, such as to my_{place.name}, or work in another "
                 "folder."
             )
     return "\n".join(sentences) or None

@@ -7,7 +7,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from solvers.arrays import Floats, Ints
+from solvers.arrays import Floats
 from solvers.fields import Fields
 from studies.drawing.plotting import colour
 
@@ -27,7 +27,7 @@ def draw_mesh(axes: Axes, model: str, mesh: Fields, within: Patch | None, alpha:
         lines.set_clip_path(within)
 
 
-def edges_of(points: Floats, cells: Ints) -> list[Floats]:
+def edges_of(points: Floats, cells: np.ndarray) -> list[Floats]:
     """Each once, in a few lines with gaps, which are drawn many times faster than separate ones."""
     corners = cells[:, :3]
     pairs = np.sort(np.stack([corners, np.roll(corners, 1, axis=1)], axis=-1).reshape(-1, 2))

@@ -93,7 +93,7 @@ def _marks(problem: Problem[Any], view: _View) -> Iterator[Mark]:
     specimen = problem.specimen
     for index, slit in enumerate(specimen.slits):
         yield Mark("slit", shapely.LineString(slit.ends), "", "" if index else "slit")
-    used = [item.region for _, item, _ in problem.regions()]
+    used = [getattr(item, "region", None) for _, item, _ in problem.regions()]
     others = {name: view.on_body(s) for name, s in specimen.names.items() if name not in used}
     shown = [name for name in others if others[name].area < _NEARLY_ALL * view.body.area]
     for number, name in enumerate(shown, start=1):
@@ -106,7 +106,7 @@ def _marks(problem: Problem[Any], view: _View) -> Iterator[Mark]:
         for number, item in enumerate(items, start=1):
             tag = f"part {number}" if kind == "part" else f"{kind[0].upper()}{number}"
             if isinstance(item, Indenter):
-                ball = Ball(view.project(item.centre), item.radius).geometry(
+                ball = Ball(view.project(item.centre).tolist(), item.radius).geometry(
                     view.bounds, _FINENESS * view.size
                 )
                 yield Mark(kind, ball, tag, "indenter", view.project(item.move).tolist())

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from math import ceil
 from pathlib import Path
+from typing import Any
 
 from matplotlib.axes import Axes
 
@@ -15,6 +16,7 @@ from studies.runner.results import Results
 from studies.runner.study import REPEAT, Figure
 
 _MEASURED_MARKERS = "ox+sd^"
+_MEASURED_LOOK: dict[str, Any] = {"color": "0.6", "lw": 1, "markevery": 0.04, "fillstyle": "none"}
 _ENERGIES = {"work": "work of the loads", "energy": "stored energy", "dissipated": "dissipated"}
 
 
@@ -41,10 +43,8 @@ def _force_against(axes: Axes, results: Results, column: str, measured: Sequence
     for index, test in enumerate(measured):
         if test.column == column:
             marker = _MEASURED_MARKERS[index % len(_MEASURED_MARKERS)]
-            look = {"color": "0.6", "linewidth": 1, "markevery": 0.04, "fillstyle": "none"}
-            axes.plot(
-                *test.points.T, marker=marker, label=f"measured: {literal(test.name)}", **look
-            )
+            look = _MEASURED_LOOK | {"marker": marker}
+            axes.plot(*test.points.T, label=f"measured: {literal(test.name)}", **look)
     for name, model in results.models.items():
         axes.plot(model.history[column], model.history["force"], **curve(name))
     axes.axhline(0, color="0.85", linewidth=0.8, zorder=0)

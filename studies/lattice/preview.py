@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import shapely
 
 from lattice.structure import Structure
@@ -70,7 +71,7 @@ def _examine(case: LatticeCase) -> tuple[Structure, dict[str, int], list[Curve]]
     search = SiteSearch(
         spacing=case.material.spacing,
         count=lambda region: sites.within(region).count,
-        nearest=lambda point: sites.grid.positions(sites.nearest(point)),
+        nearest=lambda point: sites.grid.positions(np.array(sites.nearest(point))),
     )
     counts = check_regions(case, structure.problem.specimen, search)
     for number, plane in enumerate(structure.problem.planes, start=1):
