@@ -84,6 +84,23 @@ class Connectivity:
         """In the user's unit of length, (bonds, 2)."""
         return self.positions(bonds >> 2) + self.spacing * self.vectors(bonds) / 2
 
+    def nearest(self, points: Floats) -> Ints:
+        """To each point (n, 2), the nearest site that has a bond and is not beyond a slit."""
+        grid, tolerance, steps = self.sites.grid, self.sites.tolerance, np.arange(-1, 2)
+        i, j = grid.indices(grid.nearest(points)[:, None, None])
+        i, j = (i + steps).clip(0, grid.columns - 1), (j + steps[:, None]).clip(0, grid.rows - 1)
+        sites, origins = grid.number(i, j).ravel(), np.repeat(points, 9, axis=0)
+        usable = self.has(self.star(sites)).any(axis=1)
+        for slit in self.specimen.slits:
+            usable &= ~slit.crosses(origins, self.positions(sites), tolerance)
+        gaps = np.linalg.norm(self.positions(sites) - origins, axis=1)
+        gaps = np.where(usable, gaps, np.inf).reshape(-1, 9)
+        first = np.argmax(gaps <= gaps.min(axis=1, keepdims=True) + tolerance, axis=1)
+        found = sites[9 * np.arange(len(points)) + first]
+        for far in np.flatnonzero(np.isinf(gaps).all(axis=1)):
+            found[far] = self.sites.nearest(points[far])
+        return found
+
     def widened(self, sites: Ints, reach: int) -> Ints:
         """The sorted sites of the grid within `reach` columns and rows of any of these."""
         grid, steps = self.grid, np.arange(-reach, reach + 1)

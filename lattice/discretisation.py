@@ -40,7 +40,10 @@ class FullLattice:
 
     @property
     def conditions(self) -> Conditions:
-        return at_own_nodes(self)
+        anchors = self.structure.anchors
+        to_nodes = self.interpolation(anchors.sites).T
+        held, displacement, force = (to_nodes @ (1.0 * values) for values in anchors.conditions)
+        return Conditions(held != 0, displacement, force)
 
     def interpolation(self, sites: Ints) -> sparse.csr_array:
         entries = np.ones(len(sites)), self.structure.runs.rank(sites), np.arange(len(sites) + 1)
@@ -53,14 +56,6 @@ class FullLattice:
         stiffness, strength = structure.material(ids)
         vectors = structure.vectors(ids)
         return Bonds(ids, vectors, stiffness, strength, second - first, np.ones(len(ids)))
-
-
-def at_own_nodes(discretisation: Discretisation) -> Conditions:
-    """The conditions by node, if each held site is a node to itself."""
-    anchors = discretisation.structure.anchors
-    to_nodes = discretisation.interpolation(anchors.sites).T
-    held, displacement, force = (to_nodes @ (1.0 * values) for values in anchors.conditions)
-    return Conditions(held != 0, displacement, force)
 
 
 def build_network(discretisation: Discretisation, history: History, comm: Comm) -> Network:

@@ -66,11 +66,7 @@ class LatticeModel(Equilibria):
 
     def displacement(self, points: Floats) -> Floats:
         """That of the nearest sites."""
-        structure = self.structure
-        sites = structure.sites.grid.nearest(points - structure.sites.tolerance)
-        for outside in np.flatnonzero(~structure.holds(sites)):
-            sites[outside] = structure.sites.nearest(points[outside])
-        return self.site_displacement(sites)
+        return self.site_displacement(self.structure.nearest(points))
 
     def site_displacement(self, sites: Ints) -> Floats:
         nodal = whole(self.committed.unknowns).reshape(-1, 2)

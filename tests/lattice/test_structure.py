@@ -104,6 +104,13 @@ def test_parts_act_on_bonds_with_both_ends_in_them_and_the_last_decides():
     assert (stiffness * limit).tolist() == [3, np.inf, np.inf, 1, 0.5, 1]
 
 
+def test_the_nearest_site_is_on_the_same_side_of_a_slit_and_in_the_specimen():
+    built = structure(remove=[Slit((10, -1), (10, 5)), Ball((5, 15), 3.5)])
+    points = np.array([(10.3, 0), (10, 0), (9.6, 1.4), (10.3, 8), (-4, 3), (5, 14.9)])
+    found = built.positions(built.nearest(points))
+    assert found.tolist() == [[11, 0], [10, 0], [10, 1], [10, 8], [0, 3], [3, 12]]
+
+
 def test_disorder_is_uniform_uncorrelated_and_the_same_for_any_list_of_bonds():
     first, second = (LatticeMaterial(disorder=0.3, seed=seed) for seed in (0, 1))
     ids = np.arange(200_000)
