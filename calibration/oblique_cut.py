@@ -13,7 +13,8 @@ from lattice.cell import softening_strains
 from lattice.connectivity import DIRECTIONS
 from solvers.arrays import Floats
 
-_LENGTHS = np.linalg.norm(DIRECTIONS, axis=1)
+_BONDS: Floats = DIRECTIONS.astype(float)
+_LENGTHS = np.linalg.norm(_BONDS, axis=1)
 
 
 class ObliqueCut(NamedTuple):
@@ -27,7 +28,7 @@ class ObliqueCut(NamedTuple):
 
 def oblique_cut(law: BondLaw, normal: Floats) -> ObliqueCut:
     """The cut with this unit normal."""
-    across, upright = abs(DIRECTIONS @ normal), abs(DIRECTIONS[:, 0])
+    across, upright = abs(_BONDS @ normal), abs(_BONDS[:, 0])
     opening = across**3 / _LENGTHS**3
     sliding = across / _LENGTHS - opening
     return ObliqueCut(

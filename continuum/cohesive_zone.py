@@ -172,7 +172,7 @@ class CohesiveZone:
 
         # The terms of V cancel once the cuts are open, so its round-off is that of the largest.
         closed = start.load**2 * abs(self.bulk.load_curvature)
-        size = closed + abs(start.load * self.bulk.load_forces @ start.unknowns)
+        size = closed + abs(start.load * float(self.bulk.load_forces @ start.unknowns))
         tolerance, most = self._convergence.tolerance, self._convergence.max_iterations
         negligible = max(tolerance * (dissipation or 1e-4 * size), _ROUND_OFF * size, 1e-300)
         found = minimise(energy, start.unknowns, negligible, most, self.bulk.comm, watch)

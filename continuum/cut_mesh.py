@@ -28,9 +28,11 @@ class CutMesh:
         whole = _on_first_rank(layout, comm)
         #: All nodes and triangles by their numbers, as in a `Triangulation`, and the cuts' faces.
         self.points, self.triangles, self.faces = cut_open(*whole[:2], layout.cuts, whole.tagged)
-        corners, cells = (part if comm.rank == 0 else part[:0] for part in whole.linear())
+        corners, cells = whole.linear()
+        if comm.rank:
+            corners, cells = corners[:0], cells[:0]
         # A facet between two ranks needs the cell on either side of it.
-        partitioner = mesh.create_cell_partitioner(mesh.GhostMode.shared_facet, 2)
+        partitioner = mesh.create_cell_partitioner(mesh.GhostMode.shared_facet, 2)  # type: ignore[call-arg]
         element = basix.ufl.element("Lagrange", "triangle", 1, shape=(2,))
         self.domain = mesh.create_mesh(
             comm, cells, ufl.Mesh(element), corners, partitioner if comm.size > 1 else None
@@ -59,7 +61,8 @@ class CutMesh:
 
     def piece(self) -> tuple[Floats, Ints]:
         """This rank's nodes, ghosts included, and the triangles that it owns, in VTK's order."""
-        return self.points[self.nodes], self._cell_nodes[: len(self.cells), np.argsort(_TO_BASIX)]
+        triangles = self._cell_nodes[: len(self.cells), np.argsort(_TO_BASIX)]
+        return self.points[self.nodes], triangles.astype(np.int64)
 
     def _number_nodes(self) -> None:
         """A node belongs to the lowest rank that owns one of its cells."""

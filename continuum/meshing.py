@@ -62,6 +62,11 @@ class Triangulation(NamedTuple):
     #: For each cut, the middle nodes of the edges on it.
     tagged: Sequence[Ints]
 
+    @property
+    def nodes_when_cut(self) -> int:
+        """About how many nodes there are once the cuts have their copies."""
+        return len(self.points) + sum(2 * len(edges) for edges in self.tagged)
+
     def linear(self) -> tuple[Floats, Ints]:
         """The corners alone, (n, 2), and the triangles, (m, 3)."""
         used, triangles = np.unique(self.triangles[:, :3], return_inverse=True)

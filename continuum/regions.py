@@ -37,7 +37,8 @@ class Patch(NamedTuple):
 
 def patches(region: Shape, solid: Geometry, spacing: float, cuts: Sequence[Line]) -> list[Patch]:
     """Those of a region in the polygons `solid`. A lone site on one of the `cuts` is behind it."""
-    gap, found = 2 * SAG * spacing, []
+    gap = 2 * SAG * spacing
+    found: list[Patch] = []
     drawn = region.geometry(np.reshape(solid.bounds, (2, 2)), sag_of(region, spacing))
     for piece in parts_of(drawn):
         if piece.distance(solid) > gap:

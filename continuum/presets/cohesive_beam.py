@@ -46,11 +46,14 @@ class BeamMesh:
         return on_crack, max(on_crack, self.max_element * height)
 
 
-class CohesiveBeam[Solver: (CohesiveZone, DamagedCrack)](CohesiveModel[Solver]):
+type BeamCrack = CohesiveZone | DamagedCrack
+
+
+class CohesiveBeam(CohesiveModel[BeamCrack]):
     """The `SofteningModel` of both. `doubts` are the findings that hold before it has run."""
 
     def __init__(
-        self, beam: ContinuumBeam, crack: Solver, limit_strain: float, doubts: list[Finding]
+        self, beam: ContinuumBeam, crack: BeamCrack, limit_strain: float, doubts: list[Finding]
     ) -> None:
         super().__init__(crack, Gauge())
         self._beam, self._limit, self._doubts = beam, limit_strain, doubts
@@ -129,7 +132,7 @@ def elastic_crack(
     bulk = CondensedSolid(solid, beam.unit_load(solid.mesh), axes=[0])
     bonded = beam.bonded(bulk.interface.points)
     ones = np.ones(len(bonded))
-    return CohesiveZone(bulk, MixedModeLaw(law, 1.0 * bonded, ones, ones, bonded), convergence)
+    return CohesiveZone(bulk, MixedModeLaw(law, ones * bonded, ones, ones, bonded), convergence)
 
 
 def damaged_crack(

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from studies.core import case as core
+from studies.crystal.settings.continuum import Continuum
 from studies.general import conditions
 from studies.general.case import SpecimenCase
 from studies.general.shapes import Point, Region
@@ -145,6 +146,7 @@ class CrystalCase(SpecimenCase):
     atoms: tuple[GivenAtoms, ...] = ()
     """Atoms that are given one by one."""
     loading: Loading = Loading()
+    continuum: Continuum = Continuum()
     solver: Solver = Solver()
 
     @model_validator(mode="after")

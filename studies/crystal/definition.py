@@ -8,15 +8,19 @@ from atomistic.full import FullModel
 from atomistic.model import CrystalModel
 from atomistic.statics import atomic_limits
 from solvers.runtime import Comm
-from studies.crystal import preview, problem
+from studies.crystal import continuum, preview, problem
 from studies.crystal.calibration import calibrate
 from studies.crystal.calibration_figures import plot_calibration
 from studies.crystal.case import CrystalCase
 from studies.crystal.figures import plot
 from studies.crystal.simulation import CrystalSimulation
-from studies.runner.study import Study
+from studies.runner.study import FirstMesh, Study
 
-MODELS = {"full": "every atom"}
+MODELS = {
+    "full": "every atom",
+    "fe-elastic": "anisotropic elasticity, with the criteria of Griffith, Rice or ideal strength",
+    "fe-pn": "anisotropic elasticity, with planes that slip and open",
+}
 
 #: Bytes of `full` for each atom, in the plane and in space.
 _BYTES_FOR_AN_ATOM = {2: 7e3, 3: 1.2e4}
@@ -26,6 +30,8 @@ _WORTH_COUNTING = 1e9
 
 def memory(case: CrystalCase, name: str) -> float:
     """Estimated peak bytes of a model."""
+    if name.startswith("fe-"):
+        return continuum.memory(case, name)
     crystal = problem.crystal(case)
     volume = np.ptp(crystal.problem.specimen.bounds, axis=0).prod() * crystal.length
     atoms = volume / crystal.grains[0].atomic_volume
@@ -38,9 +44,21 @@ def start(
 ) -> CrystalSimulation:
     """The named model, unloaded, in the load loop."""
     crystal = problem.crystal(case)
+    if name.startswith("fe-"):
+        return CrystalSimulation(case, crystal, continuum.start(case, name, calibration, comm))
     limits = atomic_limits(crystal, case.solver.tolerance, case.solver.max_iterations)
     model: CrystalModel = FullModel(crystal, limits, comm)
     return CrystalSimulation(case, crystal, model)
+
+
+def unsupported(case: CrystalCase, name: str) -> str | None:
+    """Why a model cannot represent the case, if it cannot."""
+    return continuum.unsupported(case, name) if name.startswith("fe-") else None
+
+
+def first_mesh(case: CrystalCase, name: str) -> FirstMesh | None:
+    """That of a reduced model, for a preview."""
+    return continuum.first_mesh(case, name) if name.startswith("fe-") else None
 
 
 STUDY = Study(
@@ -50,7 +68,8 @@ STUDY = Study(
     memory=memory,
     start=start,
     plot=plot,
+    unsupported=unsupported,
     check=preview.check,
-    sketch=preview.sketch,
+    sketch=lambda case: preview.sketch(case, first_mesh),
     inputs=preview.inputs,
 )

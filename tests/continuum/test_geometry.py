@@ -13,6 +13,10 @@ from continuum.elasticity import cubic
 from continuum.geometry import SpecimenGeometry
 from continuum.meshing import Refinement, areas, triangulate
 from continuum.solid import Solid
+from lattice import LatticeMaterial
+from lattice.discretisation import FullLattice
+from lattice.model import LatticeModel
+from lattice.structure import Structure
 from solvers.errors import InputError
 from solvers.runtime import MPI
 from specimen import (
@@ -82,6 +86,13 @@ def test_points_are_hinges_whose_stiffness_does_not_fade_with_the_mesh():
     assert compliance(problem, 5) == pytest.approx(finer, rel=0.04)
     with pytest.raises(InputError, match="free to rotate"):
         meshed(replace(problem, supports=supports[:1]))
+
+
+def test_a_point_gives_way_as_a_site_of_the_lattice_does():
+    rim = Support(Box((0, 0), (40, 0)) | Box((0, 0), (0, 20)) | Box((40, 0), (40, 20)))
+    problem = Problem(Specimen(PLATE), LatticeMaterial(), [rim], [Force(point(20, 10), x=1)])
+    lattice = 1 / LatticeModel(FullLattice(Structure(problem)), comm=MPI.COMM_SELF).stiffness()
+    assert compliance(problem, 5) == pytest.approx(lattice, rel=0.01)
 
 
 def test_a_force_is_shared_as_the_sites_would_share_it():

@@ -36,7 +36,7 @@ def cohesive_zone_model(
     """
     if reason := _obstacle(problem):
         raise InputError(f"fe-cz does not apply: {reason}")
-    geometry, material = _continuum(problem)
+    geometry, material = describe(problem)
     mesh = CohesiveMesh(crack_element, max_element)
     return CohesiveSpecimen(geometry, material, mesh, convergence or Convergence(), comm)
 
@@ -48,7 +48,7 @@ def start(case: LatticeCase, _calibration: dict[str, Any], comm: Comm) -> Cohesi
 
 
 def memory(case: LatticeCase) -> float:
-    return CohesiveMesh(**case.continuum.model_dump()).memory(*_continuum(case.problem()))
+    return CohesiveMesh(**case.continuum.model_dump()).memory(*describe(case.problem()))
 
 
 def unsupported(case: LatticeCase) -> str | None:
@@ -56,10 +56,9 @@ def unsupported(case: LatticeCase) -> str | None:
 
 
 def first_mesh(case: LatticeCase) -> FirstMesh:
-    layout = CohesiveMesh(**case.continuum.model_dump()).layout(*_continuum(case.problem()))
+    layout = CohesiveMesh(**case.continuum.model_dump()).layout(*describe(case.problem()))
     mesh = triangulate(layout)
-    copies = sum(2 * len(edges) for edges in mesh.tagged)
-    return FirstMesh(2 * (len(mesh.points) + copies), Fields(*mesh.linear()))
+    return FirstMesh(2 * mesh.nodes_when_cut, Fields(*mesh.linear()))
 
 
 def _obstacle(problem: Problem[LatticeMaterial]) -> str | None:
@@ -73,7 +72,8 @@ def _obstacle(problem: Problem[LatticeMaterial]) -> str | None:
     return None
 
 
-def _continuum(problem: Problem[LatticeMaterial]) -> tuple[SpecimenGeometry, CohesiveMaterial]:
+def describe(problem: Problem[LatticeMaterial]) -> tuple[SpecimenGeometry, CohesiveMaterial]:
+    """The continuum that stands for a lattice."""
     lattice = problem.material
     geometry, laws = SpecimenGeometry(problem, lattice.spacing), continuum_laws(lattice)
     if (np.diff(laws["traction_separation"]["opening"]) <= 0).any():
