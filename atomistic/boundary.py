@@ -12,6 +12,7 @@ from atomistic.stroh import Stroh
 from solvers.arrays import Floats
 from solvers.errors import InputError
 from specimen.conditions import Conditions, conditions
+from specimen.edges import onto_edge
 from specimen.loads import AXES, Displacement, Force, Indenter, KField, Strain, Support
 from specimen.shapes import Ball, Shape, Union, in_words
 
@@ -159,14 +160,8 @@ class Boundary:
         """
         body, tolerance = self._crystal.problem.specimen.shape, 100 * self._crystal.tolerance
         d = body.dimension
-        points = np.random.default_rng(0).uniform(*body.bounds, (4000, d))
-        for _ in range(4):
-            steps = tolerance * np.eye(d)
-            slopes = np.transpose(
-                [body.distance(points + s) - body.distance(points - s) for s in steps]
-            )
-            normals = slopes / np.linalg.norm(slopes, axis=1, keepdims=True).clip(1e-300)
-            points = points - (body.distance(points)[:, None] + tolerance / 10) * normals
+        scattered = np.random.default_rng(0).uniform(*body.bounds, (4000, d))
+        points, normals = onto_edge(body, scattered, tolerance)
         on_rim = (abs(body.distance(points)) < tolerance) & region.contains(points, tolerance)
         if not on_rim.any():
             return np.inf

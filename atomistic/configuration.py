@@ -42,7 +42,7 @@ class Configuration:
         return _BAR_IN_GPA * virial[:, [0, 1, 2, 3, 5, 4]] / volumes[:, None]
 
     def structure(self) -> Ints:
-        """Indices of `STRUCTURES`, by common neighbour analysis (Honeycutt and Andersen, 1987)."""
+        """Indices of `STRUCTURES`, by common neighbour analysis."""
         found = np.zeros(len(self.sites), dtype=np.int64)
         for cutoff in {_between_shells(lattice.bonds) for lattice in self.crystal.lattices}:
             calculator = LammpsCalculator(_NoForces(2 * cutoff))

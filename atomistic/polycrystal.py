@@ -15,6 +15,7 @@ from atomistic.periods import with_common_period
 from atomistic.placement import PlacedDislocation, place
 from solvers.arrays import Floats, Ints, Mask, distinct
 from solvers.errors import InputError
+from specimen.edges import onto_edge
 from specimen.problem import Problem
 from specimen.shapes import EDGE_TOLERANCE, Intersection, Outside, Shape
 
@@ -188,7 +189,10 @@ class Polycrystal(Crystal):
         return others[gaps <= radius]
 
     def nearest(self, points: Floats) -> Ints:
-        """The site that is closest to each point, which should be in the specimen or near it."""
+        """The site that is closest to each point; for one far outside, to the edge near it."""
+        body, points = self.problem.specimen.shape, np.array(points, dtype=float)
+        if (far := body.distance(points) > 4 * self.spacing).any():
+            points[far] = onto_edge(body, points[far], 100 * self.tolerance)[0]
         found, radius = np.full(len(points), -1), self.spacing
         while len(left := np.flatnonzero(found < 0)):
             row, sites = self.near(points[left], radius)

@@ -1,7 +1,7 @@
 """Dislocations, stacking faults and cracks in any set of atoms, from the slip between neighbours.
 
 1. A bond of the reference crystal is pulled back by the deformation around it. What is left is
-   its slip (Zimmerman et al., 2001), which is rounded to a lattice vector or a stacking fault's.
+   its slip vector, which is rounded to a lattice vector or a stacking fault's.
 2. The slips around a triangle of bonds are a Burgers circuit: if they do not close, a dislocation
    passes through it. Triangles close to each other make one core.
 3. An atom whose neighbours lie to one side is at a surface. Circuits there and at grain boundaries

@@ -54,8 +54,7 @@ def ideal_shear_strength(
 ) -> float:
     """The first maximum of s.sigma n in eV/A^3, under a shear after which no other stress is left.
 
-    Vectors are in the specimen's frame. This is the "pure shear" of Ogata, Li and Yip (2002). It
-    also ends where the other strains run away.
+    Vectors are in the specimen's frame. The search also ends where the other strains run away.
     """
     s, n = direction / np.linalg.norm(direction), normal / np.linalg.norm(normal)
     axes = np.array([s, n, np.cross(s, n)])
@@ -77,7 +76,8 @@ def ideal_shear_strength(
     options = {"fatol": _RELAXED, "maxiter": 12, "line_search": None, "jac_options": {"alpha": -1}}
     for shear in np.arange(SHEAR_STEP, MOST_SHEAR, SHEAR_STEP):
         guess = 2 * strains[-1] - strains[-2]
-        found = root(left_over, guess, (shear,), "broyden1", options=options)
+        with np.errstate(invalid="ignore", divide="ignore"):  # SciPy divides by |guess|
+            found = root(left_over, guess, (shear,), "broyden1", options=options)
         if not found.success or abs(found.x - guess).max() > SHEAR_STEP:
             return max(stresses)
         strains.append(found.x)

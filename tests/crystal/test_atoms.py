@@ -96,6 +96,7 @@ def test_microns_are_counted_and_checked_without_being_listed():
     film = crystal(Box((-1e4, -1e4), (1e4, 0)), supports=[rim])
     assert film.count == (2 * int(1e4 / 1.8075) + 1) * (int(1e4 / 1.8075) + 1)
     assert Boundary(film).notes == []
+    assert abs(film.positions(film.nearest(np.array([[0, 1e6]])))).max() < 1e-6
 
 
 def rim(thickness):
