@@ -85,7 +85,7 @@ class CohesiveModel[Solver: Crack]:
 
     def commit(self) -> None:
         force = abs(self.response().force)
-        self._check(force, rising=force > self._peak)
+        self._check(force)
         self._committed, self._peak = self._trial, max(self._peak, force)
 
     def displacement(self, points: Floats) -> Floats:
@@ -107,5 +107,5 @@ class CohesiveModel[Solver: Crack]:
         self._committed = self._trial = self.crack.load(state)
         self._peak = float(state["peak"])
 
-    def _check(self, force: float, *, rising: bool) -> None:
+    def _check(self, force: float) -> None:
         """Test the model's assumptions on the trial state, which is about to be accepted."""

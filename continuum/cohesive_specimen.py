@@ -7,20 +7,20 @@ import numpy as np
 import shapely
 
 from continuum.cohesion import CohesiveLaw
+from continuum.cohesive_checks import Bonds, CohesiveChecks
 from continuum.cohesive_model import CohesiveModel
 from continuum.cohesive_zone import CohesiveZone
 from continuum.condensation import CondensedSolid
 from continuum.conditions import nodal_conditions
 from continuum.geometry import SpecimenGeometry
-from continuum.meshing import Layout, areas
+from continuum.meshing import Layout
 from continuum.mixed_mode import MixedModeLaw
 from continuum.solid import Solid
 from solvers.arrays import Floats, State
 from solvers.fields import Fields
 from solvers.findings import Finding
 from solvers.path.settings import Convergence
-from solvers.runtime import MPI, Comm
-from solvers.self_check import FirstExcess
+from solvers.runtime import Comm
 from specimen.gauge import gauge_of
 
 #: The largest element on a cut, over E / |dT/dDelta| at the law's steepest. Larger ones soften
@@ -28,12 +28,6 @@ from specimen.gauge import gauge_of
 SOFTENING_ZONE = 0.5
 #: A cut has at least so many elements, which resolve the last of its ligament.
 _LEAST_ELEMENTS = 24
-#: The self-check keeps so many spacings from the cuts, whose own law governs the bonds there.
-_CLEARANCE = 3.0
-#: The bulk has cracked once so many cells of it are over its strength. Any corner has a few.
-_CRACKED_CELLS = 4.0
-#: A crack that spends more than this share of its energy on sliding would rather turn.
-_MOST_SLIDING = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +40,7 @@ class CohesiveMaterial:
     law: CohesiveLaw
     #: For each cut: the factors on the strength and on the fracture energy of `law`, and beta.
     directions: Sequence[tuple[float, float, float]]
+    bonds: Bonds
     thickness: float = 1.0
 
 
@@ -100,28 +95,11 @@ class CohesiveSpecimen(CohesiveModel[CohesiveZone]):
         bulk = CondensedSolid(solid, conditions)
         zone = CohesiveZone(bulk, self._law(bulk), convergence)
         super().__init__(zone, gauge_of(geometry.problem))
-
-        cuts = shapely.MultiLineString([cut.ends for cut in geometry.cuts])
-        away = ~shapely.dwithin(
-            cuts, shapely.points(solid.centroids), _CLEARANCE * geometry.spacing
-        )
-        self._weakness = away / (material.law.strength * geometry.factors(solid.centroids)[1])
-        self._overstress, self._sliding = FirstExcess(), FirstExcess()
-        #: What each point of the cuts has dissipated by sliding.
-        self._slid = np.zeros(len(bulk.interface.weights))
+        self._checks = CohesiveChecks(geometry, zone, material.bonds)
 
     @property
     def findings(self) -> list[Finding]:
-        """Whether the bulk would have cracked by the peak, or a crack would have left its cut."""
-        checks = {
-            "the stress in the bulk passes its strength away from the planes": self._overstress,
-            f"a plane spends over {_MOST_SLIDING:.0%} of its energy on sliding, so a crack would "
-            "turn away from it": self._sliding,
-        }
-        onset, length = "a force of {:.4g}", self._geometry.spacing
-        return [
-            f for what, check in checks.items() for f in check.findings(what, onset, "qc", length)
-        ]
+        return self._checks.findings
 
     def displacement(self, points: Floats) -> Floats:
         return super().displacement(self._geometry.in_solid(points))
@@ -133,13 +111,11 @@ class CohesiveSpecimen(CohesiveModel[CohesiveZone]):
         return fields
 
     def snapshot(self) -> State:
-        records = {"overstress": self._overstress.record, "sliding": self._sliding.record}
-        return super().snapshot() | records | {"slid": self._slid}
+        return super().snapshot() | self._checks.snapshot()
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self._overstress.record, self._sliding.record = state["overstress"], state["sliding"]
-        self._slid = state["slid"]
+        self._checks.restore(state)
 
     def _law(self, bulk: CondensedSolid) -> MixedModeLaw:
         """A part with the factors k and s has s times the strength at s / k times the opening."""
@@ -152,18 +128,5 @@ class CohesiveSpecimen(CohesiveModel[CohesiveZone]):
         stretch = energy / oblique * strength / stiffness
         return MixedModeLaw(self._material.law, oblique * strength, stretch, shear, breakable)
 
-    def _check(self, force: float, *, rising: bool) -> None:
-        zone, solid, interface = self.crack, self.crack.solid, self.crack.bulk.interface
-        if rising and not self._overstress.found:
-            stress = solid.stress(zone.displacement(self._trial))
-            ratios = self._weakness * np.linalg.eigvalsh(stress)[:, -1]
-            cracked = areas(solid.mesh.points, solid.mesh.triangles[solid.mesh.cells[ratios > 1]])
-            if solid.comm.allreduce(cracked.sum()) > _CRACKED_CELLS * self._geometry.spacing**2:
-                self._overstress.check(ratios, solid.centroids, force, solid.comm)
-        before, now = (zone.dissipation_map(s)[:, 2] for s in (self._committed, self._trial))
-        self._slid = self._slid + (now - before) * zone.law.sliding_share(zone.jumps(self._trial))
-        # Not before a crack is a few spacings long: where it starts, it may well slide a little.
-        young = _CLEARANCE * self._geometry.spacing * self._material.law.fracture_energy
-        if self._slid.sum() > _MOST_SLIDING * max(now.sum(), young):
-            worst = self._slid / interface.weights
-            self._sliding.check(2 * worst / worst.max(), interface.points, force, MPI.COMM_SELF)
+    def _check(self, force: float) -> None:
+        self._checks.check(self._committed, self._trial, force, self._peak)

@@ -105,8 +105,8 @@ class CohesiveBeam(CohesiveModel[BeamCrack]):
         before, after = (self._profile(s)[1][0] for s in (start, self.crack.advance(energy, start)))
         return float(energy / (after - before))
 
-    def _check(self, force: float, *, rising: bool) -> None:
-        if rising and not self._overstrain.found:
+    def _check(self, force: float) -> None:
+        if force > self._peak and not self._overstrain.found:
             solid, bonds = self.crack.solid, _BONDS[2 * self._beam.padded :]
             gradient = solid.gradient(self.crack.displacement(self._trial))
             strain = np.einsum("bi,nij,bj->nb", bonds, gradient, bonds).max(axis=1)

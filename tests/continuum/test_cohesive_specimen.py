@@ -67,7 +67,8 @@ def test_a_long_bar_snaps_back_from_its_strength_and_only_one_plane_breaks():
     assert summary["peak_force"] == pytest.approx(STRENGTH * AREA, rel=0.003)
     assert summary["dissipation"] == pytest.approx(TOUGHNESS * AREA, rel=0.05)
     assert np.diff(rows["load"]).min() < 0
-    assert summary["warnings"] == []
+    # At its strength, every bond along a lattice bar is past its limit.
+    assert ["damage widely" in warning["what"] for warning in summary["warnings"]] == [True]
     stress = bar_.fields().cell_data["stress_xx"]
     assert np.median(stress) == pytest.approx(rows["force"][-1] / AREA, rel=0.1)
 
@@ -116,9 +117,19 @@ def test_a_plane_in_the_wrong_place_is_reported():
     )
     experiment = start(problem, stop_fraction=0.8)
     history(experiment)
-    (finding,) = experiment.model.findings
+    finding = experiment.model.findings[0]
     assert "bulk passes its strength" in finding.what
     assert float(finding.where.split()[3].strip(",")) == pytest.approx(0.01, abs=0.002)
+
+
+@pytest.mark.parametrize(("depth", "doubts"), [(8, []), (21, ["a ligament"])])
+def test_a_plane_ahead_of_a_notch_is_doubted_only_if_it_has_few_bonds(depth, doubts):
+    specimen = Specimen(Box((0, 0), (40, 24)), [Slit((20.5, 0), (20.5, depth))])
+    ends = [Box((x, 0), (x, 24)) for x in (0, 40)]
+    problem = Problem(specimen, LatticeMaterial(), [Support(ends[0])], [Force(ends[1], x=1)])
+    experiment = start(replace(problem, planes=[Plane((20.5, depth), (20.5, 24))]), 0.8)
+    history(experiment)
+    assert [finding.what[:10] for finding in experiment.model.findings] == doubts
 
 
 @pytest.mark.parametrize(

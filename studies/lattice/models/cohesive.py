@@ -7,10 +7,12 @@ import numpy as np
 from calibration.bond_lattice import continuum_laws
 from calibration.oblique_cut import oblique_cut
 from continuum import CohesiveLaw
+from continuum.cohesive_checks import Bonds
 from continuum.cohesive_specimen import CohesiveMaterial, CohesiveMesh, CohesiveSpecimen
 from continuum.elasticity import cubic
 from continuum.geometry import SpecimenGeometry
 from continuum.meshing import triangulate
+from lattice.connectivity import DIRECTIONS
 from lattice.material import MODULUS, LatticeMaterial
 from solvers.errors import InputError
 from solvers.fields import Fields
@@ -84,6 +86,7 @@ def describe(problem: Problem[LatticeMaterial]) -> tuple[SpecimenGeometry, Cohes
         youngs_modulus=thickness * MODULUS * lattice.unit_stress,
         law=CohesiveLaw(table["opening"], np.multiply(thickness, table["traction"])),
         directions=[oblique_cut(lattice.law, cut.normal) for cut in geometry.cuts],
+        bonds=Bonds(DIRECTIONS.astype(float), lattice.axial_stiffness, lattice.law.limit_strain),
         thickness=thickness,
     )
     return geometry, material
