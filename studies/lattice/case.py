@@ -15,9 +15,9 @@ from specimen.inclusion import Inclusion
 from studies.bending.user_law import load_law
 from studies.general.case import SpecimenCase
 from studies.general.measured import Measured
+from studies.general.phase_field import PhaseField
 from studies.general.shapes import Region
 from studies.lattice.settings.continuum import Continuum
-from studies.lattice.settings.phase_field import PhaseField
 from studies.lattice.settings.qc import Quasicontinuum
 from studies.lattice.settings.solver import Loading, Solver
 from studies.runner.inputs.spelling import close_name

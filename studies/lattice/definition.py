@@ -11,7 +11,7 @@ from studies.lattice import preview
 from studies.lattice.calibration import calibrate, plot_calibration
 from studies.lattice.case import LatticeCase
 from studies.lattice.figures import plot
-from studies.lattice.models import cohesive, full, qc
+from studies.lattice.models import cohesive, full, phase_field, qc
 from studies.lattice.simulation import LatticeSimulation
 from studies.runner.study import REPEAT, FirstMesh, Study
 
@@ -20,6 +20,7 @@ MODELS: dict[str, tuple[ModuleType, str]] = {
     "full": (full, "every bond of the lattice"),
     "qc": (qc, "adaptive extended Quasicontinuum, which follows any cracks"),
     "fe-cz": (cohesive, "an elastic continuum that cracks along the listed planes"),
+    "fe-phase-field": (phase_field, "a continuum that finds the paths of its cracks"),
     REPEAT: (full, "full again with half the step, to measure how far the reference itself moves"),
 }
 
