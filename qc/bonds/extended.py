@@ -10,7 +10,6 @@ from lattice.network import Bonds
 from lattice.runs import among
 from qc.bonds.chords import Chords, keys
 from qc.bonds.continuity import Continuity
-from qc.bonds.cracks import broken
 from qc.bonds.enrichment import EnrichedSpace, row_labels
 from qc.bonds.method import Method
 from qc.bonds.mirror import MirrorTree, mirror_mesh, unit_cell
@@ -61,7 +60,7 @@ class ExtendedQC:
         self.fringe = np.zeros(len(self.bonds), dtype=bool)
         self._near_smeared = structure.widened(structure.ends(self.smeared.bonds).ravel(), 1)
         if len(self.smeared.bonds):
-            self._set_boundary_layer_aside(history)
+            self._set_boundary_layer_aside()
 
     @cached_property
     def conditions(self) -> Conditions:
@@ -148,15 +147,15 @@ class ExtendedQC:
         small[small] = np.isin(unit_cell(mesh, small), mesh.nodes).all(axis=1)
         return small
 
-    def _set_boundary_layer_aside(self, history: History) -> None:
+    def _set_boundary_layer_aside(self) -> None:
         """Where resolved damage meets smeared damage, the sites cannot shift as they would.
 
         That overstretches bonds and the smallest elements by as much as the limit strain, but dies
         away within a spacing or two. So those bonds do not damage, and the fringe speaks for them.
-        The bonds of a crack go on opening.
+        Bonds between the faces of a crack must go on damaging, or they would bridge it.
         """
         mesh, rule = self.mesh, self.rule
-        closed = ~among(self.bonds, broken(self.structure.law, history))
+        closed = ~among(self.ends, self.faces).all(axis=0)
         held = among(self.ends, self._near_smeared).any(axis=0) & closed
         self.strength[held] = np.inf
         layer = self.ends[:, held & self.resolved]

@@ -11,7 +11,6 @@ from lattice.history import History
 from lattice.material import LatticeMaterial
 from lattice.structure import Structure
 from qc.adaptation import adapt
-from qc.bonds.cracks import broken, faces_of
 from qc.bonds.criteria import BondCriteria
 from qc.bonds.extended import ExtendedQC
 from qc.bonds.first_mesh import first_mesh, refined_where_worst, squared_errors, stretching_pair
@@ -20,7 +19,6 @@ from qc.bonds.remeshing import RemeshingModel, nodal
 from qc.bonds.usage import BondLoads
 from solvers.arrays import Floats, State
 from solvers.findings import Finding
-from solvers.path.model import Response
 from solvers.path.settings import Convergence, Wording
 from solvers.runtime import MPI, Comm, PETSc, Vec
 from specimen import Problem
@@ -100,11 +98,13 @@ class QCModel(RemeshingModel):
         return increment
 
     def attempt(self, increment: float) -> None:
-        self._step(lambda: self.guess(increment)[0], lambda: self._dissipate(increment), True)
+        self._prepare_for(lambda: self.guess(increment)[0])
+        self._step(lambda: self._dissipate(increment), damaging=True)
 
     def attempt_load(self, load: float) -> float:
-        damaging = self.committed.damages_towards(load)
-        self._step(lambda: self.guess_at(load), lambda: self._load(load), damaging)
+        if damaging := self.committed.damages_towards(load):
+            self._prepare_for(lambda: self.guess_at(load))
+        self._step(lambda: self._load(load), damaging=damaging)
         return self.trial.increment
 
     def commit(self) -> None:
@@ -124,53 +124,32 @@ class QCModel(RemeshingModel):
         }
 
     def restore(self, state: State) -> None:
+        self._locking = float(state["locking"])
         if "faces" not in state:
-            return self._restore_format_1(state)
+            self._restore_format_1(state)
+            return
         super().restore(state)
         first = replace(self._criteria.first, split=state["first_split_cells"])
         self._criteria = replace(self._criteria, first=first)
-        self._locking, self._shift = float(state["locking"]), state["shift"].copy()
-        self._coarsened_at, self._faces_then = (
-            float(state["coarsened_at"]),
-            int(state["faces_then"]),
-        )
+        self._coarsened_at = float(state["coarsened_at"])
+        self._faces_then = int(state["faces_then"])
+        self._shift = state["shift"].copy()
 
-    def _restore_format_1(self, state: State) -> None:
-        """Its unknowns are of other shape functions. The damage and the load give them again."""
-        qc, (increment, rise) = self.discretisation, state["step"].tolist()
-        history = History(state["damaged"], state["kappa"])
-        origin = History(state["origin_damaged"], state["origin_kappa"])
-        faces = faces_of(self.structure, broken(self.law, history))
-        tree = replace(qc.tree, split=state["split_cells"])
-        self._transfer(ExtendedQC(qc.method, tree, faces, history))
-        self._locking, self._accepted = (
-            float(state["locking"]),
-            Response.restored(state["response"]),
-        )
-        if not (load := self._accepted.load):
-            return None
-        if not len(self.discretisation.rule.group):  # every site is resolved, as it was
-            return super().restore(state | {"faces": faces})
-        unit = self.elastic_solution()
-        before = self._settle_at(unit * (load - rise), load - rise, origin, grow=False).unknowns
-        after = self._settle_at(unit * load, load, history, grow=False).unknowns
-        self.committed = Equilibrium(
-            after, self._accepted, history, origin, increment, after - before, rise, rise
-        )
-        self.committed = self.trial = self._settle_again(self.committed)
-        return None
-
-    def _step(
-        self, guess: Callable[[], Vec], solve: Callable[[], Equilibrium], damaging: bool
-    ) -> None:
-        """Make the trial state what `solve` finds, on a mesh that suits it."""
-        coarsen = damaging and self._time_to_coarsen()
-        better = self._better(guess(), damaging=damaging, coarsen=coarsen)
+    def _prepare_for(self, guess: Callable[[], Vec]) -> None:
+        """Adapt the mesh to the guess for a step in which damage grows."""
+        qc, state, coarsen = self.discretisation, self.committed, self._time_to_coarsen()
+        better = self._better(guess(), damaging=True, coarsen=coarsen)
         if coarsen:
-            self._note_coarsening(better)
+            shrinks = better is not None and len(better.mesh.nodes) < len(qc.mesh.nodes)
+            if state.rise < 0 and (shrinks or np.isfinite(self._coarsened_at)):
+                self._coarsened_at = abs(state.response.force)
+            self._faces_then = len((better or qc).faces)
         if better:
             self._remesh(better)
-            adapt(guess, lambda end: self._better(end, damaging=damaging), self._remesh)
+            adapt(guess, lambda end: self._better(end, damaging=True), self._remesh)
+
+    def _step(self, solve: Callable[[], Equilibrium], *, damaging: bool) -> None:
+        """Make the trial state what `solve` finds, on a mesh that suits it."""
         end = adapt(solve, lambda end: self._better(end.unknowns, damaging=damaging), self._remesh)
         self.trial = self._accounted(end)
 
@@ -189,13 +168,6 @@ class QCModel(RemeshingModel):
         if state.rise < 0 and abs(state.response.force) < COARSEN_AGAIN * self._coarsened_at:
             return True
         return len(self.discretisation.faces) > LONGER_CRACKS * max(self._faces_then, 100)
-
-    def _note_coarsening(self, better: ExtendedQC | None) -> None:
-        qc, state = self.discretisation, self.committed
-        shrinks = better is not None and len(better.mesh.nodes) < len(qc.mesh.nodes)
-        if state.rise < 0 and (shrinks or np.isfinite(self._coarsened_at)):
-            self._coarsened_at = abs(state.response.force)
-        self._faces_then = len((better or qc).faces)
 
     def _small_elastic_solution(self) -> Vec:
         """So small that the strains are linear in it."""

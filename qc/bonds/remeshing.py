@@ -7,12 +7,13 @@ import numpy as np
 from lattice.equilibrium import Equilibrium
 from lattice.history import History
 from lattice.model import LatticeModel
+from qc.bonds.cracks import broken, faces_of
 from qc.bonds.drawing import lines_of
 from qc.bonds.extended import ExtendedQC
 from solvers.arrays import Floats, Ints, State
 from solvers.fields import Fields
 from solvers.parallel import concatenate, share, whole
-from solvers.path.model import work
+from solvers.path.model import Response, work
 from solvers.path.settings import Convergence
 from solvers.runtime import Comm, Vec
 
@@ -57,6 +58,26 @@ class RemeshingModel(LatticeModel):
         """Free the matrix and its factor, which garbage collection cannot. Collective."""
         self.control.destroy()
         self.network.destroy()
+
+    def _restore_format_1(self, state: State) -> None:
+        """Of a beam, with unknowns of other shape functions. Its damage and load give them anew."""
+        qc, (increment, rise) = self.discretisation, state["step"].tolist()
+        history = History(state["damaged"], state["kappa"])
+        origin = History(state["origin_damaged"], state["origin_kappa"])
+        tree = replace(qc.tree, split=state["split_cells"])
+        faces = faces_of(self.structure, broken(self.law, history))
+        self._transfer(ExtendedQC(qc.method, tree, faces, history))
+        self._accepted = Response.restored(state["response"])
+        if not len(self.discretisation.rule.group):  # every site is a node, as it was
+            super().restore(state)
+        elif load := self._accepted.load:
+            unit = self.elastic_solution()
+            before = self._settle_at(unit * (load - rise), load - rise, origin, grow=False).unknowns
+            after = self._settle_at(unit * load, load, history, grow=False).unknowns
+            self.committed = Equilibrium(
+                after, self._accepted, history, origin, increment, after - before, rise, rise
+            )
+            self.committed = self.trial = self._settle_again(self.committed)
 
     def _strain(self, unknowns: Vec) -> Floats:
         """What `BondLoads` takes, for the bonds of all ranks."""
