@@ -8,7 +8,7 @@ from qc.bonds.extended import ExtendedQC
 from solvers.arrays import Ints, distinct
 from solvers.fields import Fields
 
-#: The edge of a cut element is drawn in so many parts, less those that leave the specimen.
+#: An edge that leaves the specimen is drawn in so many parts, less those that are outside.
 PARTS = 8
 
 
@@ -42,13 +42,11 @@ def _element_edges(qc: ExtendedQC) -> Ints:
     mesh, grid = qc.mesh, qc.mesh.grid
     elements = distinct(qc.rule.simplices)
     elements = elements[mesh.volumes[elements] > 0.5]
-    edges = []
-    for cut, parts in ((False, 1), (True, PARTS)):
-        corners = grid.positions(
-            mesh.nodes[mesh.simplices[elements[qc.space.cut[elements] == cut]]]
-        )
-        steps = np.linspace(0, 1, parts + 1)[:, None, None, None]
-        sites = grid.nearest(corners + steps * (np.roll(corners, 1, axis=1) - corners))
-        edges.append(np.stack([sites[:-1].ravel(), sites[1:].ravel()]))
-    ends = np.hstack(edges)
-    return ends[:, qc.structure.holds(ends).all(axis=0) & (ends[0] != ends[1])]
+    first = mesh.nodes[mesh.simplices[elements]]
+    ends = np.stack([first.ravel(), np.roll(first, 1, axis=1).ravel()])
+    start, stop = grid.positions(ends)
+    sites = grid.nearest(start + np.linspace(0, 1, PARTS + 1)[:, None, None] * (stop - start))
+    within = qc.structure.holds(sites)
+    whole = within.all(axis=0)
+    parts = within[:-1] & within[1:] & ~whole & (sites[:-1] != sites[1:])
+    return np.hstack([ends[:, whole], np.stack([sites[:-1][parts], sites[1:][parts]])])

@@ -54,7 +54,7 @@ def stretching_pair(qc: ExtendedQC, bond: int) -> Floats:
 
 def squared_errors(qc: ExtendedQC, nodal: Floats) -> Floats:
     """Twice the energy of the error in each simplex, for a solution of the linearised lattice."""
-    scale = 1e-8 / abs(nodal).max()
+    scale = 1e-8 / (abs(nodal).max() or 1.0)
     mesh, grid, residual = qc.mesh, qc.mesh.grid, qc.residual
     # A site on an edge goes to the simplex nearer the centre, as does its mirror image.
     centre = np.array([grid.columns // 2, (grid.rows - 1) / 2])

@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 from lattice.structure import Structure
 from qc.bonds.continuity import interfaces
-from solvers.arrays import Ints
 from solvers.errors import InputError
 from specimen import Shape
 
@@ -41,16 +39,12 @@ class Meshing:
             raise InputError("the thresholds must obey 0 <= coarsen < refine <= 1")
 
 
-@dataclass(frozen=True, eq=False)
 class Method:
-    """A structure, and how it is meshed."""
+    """A structure, and how it is meshed. One that is not held is refused here."""
 
-    structure: Structure
-    meshing: Meshing
-
-    @cached_property
-    def interfaces(self) -> Ints:
-        return interfaces(self.structure)
+    def __init__(self, structure: Structure, meshing: Meshing) -> None:
+        self.structure, self.meshing = structure, meshing
+        self.interfaces = interfaces(structure)
 
     @property
     def shorter_side(self) -> int:

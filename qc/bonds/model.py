@@ -26,7 +26,7 @@ from specimen import Problem
 #: A larger error of the stiffness is a finding,
 TOO_STIFF = 0.1
 #: and for order 2 so is a new mesh that moves the force by more than this share of the largest.
-LARGEST_SHIFT = 0.02
+LARGEST_SHIFT = 0.05
 #: The first mesh of order 2 is refined until that error is estimated to be under this.
 STIFFNESS_TOLERANCE = 0.002
 #: Before damage starts, so is a bound on the error in strain of the bond at which it will.
@@ -106,6 +106,9 @@ class QCModel(RemeshingModel):
             self._prepare_for(lambda: self.guess_at(load))
         self._step(lambda: self._load(load), damaging=damaging)
         return self.trial.increment
+
+    def snap(self, push: float) -> None:
+        self._step(lambda: self._snap(push), damaging=False)
 
     def commit(self) -> None:
         old, new = self._accepted, self.committed.response

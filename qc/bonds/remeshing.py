@@ -11,6 +11,7 @@ from qc.bonds.cracks import broken, faces_of
 from qc.bonds.drawing import lines_of
 from qc.bonds.extended import ExtendedQC
 from solvers.arrays import Floats, Ints, State
+from solvers.errors import SolveError
 from solvers.fields import Fields
 from solvers.parallel import concatenate, share, whole
 from solvers.path.model import Response, work
@@ -108,7 +109,13 @@ class RemeshingModel(LatticeModel):
     def _remesh(self, qc: ExtendedQC) -> None:
         """Find where the last step ends on another mesh. Its damage stays as it was."""
         self._transfer(qc)
-        self.committed = self._factored = self._settle_again(self.committed)
+        state = self.committed
+        try:
+            settled = self._settle_again(state)
+        except SolveError:  # a jump cannot be taken again, so hold the load and the damage
+            settled = self._settle_again(replace(state, origin=state.history, increment=0.0))
+        self.committed = replace(state, unknowns=settled.unknowns, response=settled.response)
+        self._factored = self.committed
 
     def _accounted(self, trial: Equilibrium) -> Equilibrium:
         """The same state, with the energy that changes of mesh have added.
