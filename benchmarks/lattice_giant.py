@@ -27,9 +27,8 @@ def main() -> None:
     case = studies.load_case("l-panel", {"material.spacing": spacing})
     began = time.process_time()
     simulation = STUDY.start(case, "qc", {}, MPI.COMM_WORLD)
-    print(
-        f"{simulation.summary()['sites']:,} sites, estimated {STUDY.memory(case, 'qc') / 1e9:.1f} GB"
-    )
+    sites, estimate = simulation.summary()["sites"], STUDY.memory(case, "qc") / 1e9
+    print(f"{sites:,} sites, estimated to take {estimate:.1f} GB")
     print(f"{'step':>5}{'DOFs':>9}{'force':>11}{'dissipated':>12}{'CPU s':>8}{'GB':>6}")
     for step in range(options.steps + 1):
         row = simulation.advance().row
