@@ -1,13 +1,14 @@
 """What a lattice case may not mean, although it can run."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 import shapely
 
 from lattice import survey
 from lattice.structure import Structure
-from specimen import Slit
+from specimen import Displacement, Force, Slit
 from specimen.inclusion import Inclusion
 from studies.lattice.case import LatticeCase
 
@@ -17,7 +18,20 @@ _TOO_DUCTILE = 100
 
 def doubts(case: LatticeCase, structure: Structure) -> list[str]:
     """A sentence on each."""
-    return [*survey.alerts(structure), *_without_effect(structure), *_units(case, structure)]
+    found = _without_effect(structure), _units(case, structure), _scaled_force(structure)
+    return list(chain(survey.alerts(structure), *found))
+
+
+def _scaled_force(structure: Structure) -> Iterator[str]:
+    loads = [load for load in structure.problem.loads if not isinstance(load, Force)]
+    moved = [np.nan_to_num(load.vector) for load in loads if isinstance(load, Displacement)]
+    sizes = [size for vector in moved if (size := np.linalg.norm(vector))]
+    if len(moved) == len(loads) and len(sizes) == 1 and not np.isclose(sizes[0], 1, rtol=1e-3):
+        yield (
+            f"Forces are {sizes[0]:.4g} times the reaction, since they work on the load factor and "
+            f"the displacement has that size. For the reaction itself, give the displacement a "
+            "size of 1, and put its range in loading.path."
+        )
 
 
 def _without_effect(structure: Structure) -> Iterator[str]:

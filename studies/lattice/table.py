@@ -91,7 +91,7 @@ def _endings(results: Results) -> Iterator[str]:
 
 def _balance(results: Results) -> str:
     remeshed = [
-        f"{name} {model.summary['remeshing_energy'] / work:+.2%}"
+        f"{name} {model.summary['remeshing_energy'] / work:+z.2%}"
         for name, model in results.models.items()
         if model.summary["remeshing_energy"] and (work := model.history["work"].max())
     ]
