@@ -76,10 +76,10 @@ def _explanations(results: Results) -> Iterator[str]:
 def _endings(results: Results) -> Iterator[str]:
     for name, model in results.models.items():
         summary = model.summary
-        if model.complete and not summary["peak_force"]:
+        if model.complete and summary["largest_force"] and not summary["peak_force"]:
             largest = format_number(summary["largest_force"])
             yield f"{name} passes no peak: its largest force is {largest}."
-        elif summary["ending"] == "rehardening":
+        elif summary["ending"] == "rehardening" and summary["peak_force"]:
             share = model.history["force"][-1] / summary["peak_force"]
             yield (
                 f"{name} ends at {share:.0%} of its peak force: its cracks have stopped, and the "
@@ -137,12 +137,12 @@ def _dissipation_bracket(case: LatticeCase, model: ModelResults) -> Bracket:
     return float(_up_to_the_stop(case, model, "dissipated")[-1]), model.summary["dissipation"]
 
 
-def _curve(case: LatticeCase, model: ModelResults, reference: ModelResults) -> Deviation:
+def _curve(case: LatticeCase, model: ModelResults, reference: ModelResults) -> Deviation | None:
     ours, theirs = (
         np.column_stack([_up_to_the_stop(case, each, name) for name in ("travel", "force")])
         for each in (model, reference)
     )
-    return deviations.curve_distance(ours, theirs)
+    return deviations.curve_distance(ours, theirs) if theirs.any(axis=0).all() else None
 
 
 def _crack_path(

@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from studies.drawing import plotting
 from studies.runner import catalogue
 
-STUDIES = ("pileup", "bending", "core")
+STUDIES = ("lattice", "pileup", "bending", "core")
 SVG = "{http://www.w3.org/2000/svg}"
 
 
