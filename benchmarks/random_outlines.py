@@ -72,6 +72,8 @@ def random_case(seed: int) -> dict[str, Any]:
     elif kind == "strained":
         strain = [[0, random.uniform(-0.2, 0.2) / y], [0, 0.5 / y]]
         tables = {"loads": [{"region": grip, "strain": strain} for grip in (foot, head)]}
+        # The grips are strained too and never let go, so the force would only rise.
+        tables["loading"] = {"path": [0, 0.015 * y], "steps": 10}
     elif kind == "mixed":
         tables["loads"] = [
             {"region": head, "displacement": {"y": 1}},

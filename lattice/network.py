@@ -1,5 +1,7 @@
 """The energy of a network of damaging bonds, as the path follower sees it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +21,12 @@ from solvers.softening import Trial
 
 #: A bond's stiffness has changed if it has moved by this share of its intact value.
 CHANGE = 0.05
-#: The matrix, which only preconditions and certifies, must be regular though pieces hang loose or
-#: have broken off. So in it a hinged bond resists turning with this share of its stiffness,
+#: Newton's steps must stay finite though pieces hang loose or have broken off. So in the tangent,
+#: but not in the forces, a hinged bond resists turning with this share of its stiffness,
 HINGE = 1e-4
-#: and each unknown is tied to the ground by this stiffness, in EA / l0.
+#: a broken bond keeps this share,
+BROKEN = 1e-8
+#: and the matrix ties each unknown to the ground by this stiffness, in EA / l0.
 GROUND = 1e-12
 
 
@@ -94,6 +98,7 @@ class Network:
         self._threshold[damaged] = kappa * self.bonds.strength[damaged]
         self._secant = self.bonds.secant.copy()
         self._secant[damaged] = self.law.secant(kappa)
+        self._broken = damaged[self._secant[damaged] < 100 * BROKEN]
         self._spent = np.zeros(len(self.strain))
         self._spent[damaged] = self.law.dissipation(kappa)
         self._usage = np.zeros(len(self.strain))
@@ -145,6 +150,8 @@ class Network:
         self._secant[loading] = committed
         slopes = weights[loading] * self.law.slope(kappa)
         self._stiffness[loading, 0] = slopes / self._lengths[loading]
+        self._stiffness[self._hinged, 1] += HINGE * weights[self._hinged]
+        self._stiffness[self._broken] += BROKEN * weights[self._broken, None]
         self._forces = forces
         self.assembly.add_up(forces, gradient)
         return Trial(self.comm.allreduce(stored + dissipated), scale)
@@ -197,13 +204,19 @@ class Network:
         """`convex` takes the slopes' absolute values and drops the geometry of compression."""
         self.assembly.add_up(self.resistance(vector, self._movable, convex), out)
 
+    @contextmanager
+    def free_hinges(self) -> Iterator[None]:
+        """Within it, products are those of the true tangent."""
+        across = self._stiffness[self._hinged, 1]
+        self._stiffness[self._hinged, 1] -= HINGE * self.bonds.weights[self._hinged]
+        try:
+            yield
+        finally:
+            self._stiffness[self._hinged, 1] = across
+
     def assemble(self, convex: bool = False) -> None:
-        pattern, hinged = self.assembly.pattern, self._hinged
-        across = self._stiffness[hinged, 1]
-        turning = HINGE * self.bonds.weights[hinged]
-        self._stiffness[hinged, 1] = (across.clip(0) if convex else across) + turning
+        pattern = self.assembly.pattern
         blocks = kernels.assemble(self._stencil, self._axes, self._stiffness, convex, *pattern)
-        self._stiffness[hinged, 1] = across
         self.assembly.fill(blocks, GROUND)
         self._assembled[:] = self._stiffness[:, 0]
         self.revision += 1

@@ -39,7 +39,10 @@ class Blocks:
     """The rigid blocks of a lattice, numbered from 0."""
 
     def __init__(self, lattice: Connectivity) -> None:
-        self._lattice, surface = lattice, lattice.surface
+        # A site beside a cut may have all its bonds, and yet lack the triangles between them.
+        beside = lattice.widened(lattice.ends(lattice.cut).ravel(), 1)
+        surface = distinct(np.append(lattice.surface, beside[lattice.holds(beside)]))
+        self._lattice, self._surface = lattice, surface
         self._inner = lattice.runs.without(surface)
         star = lattice.star(surface)
         present = lattice.has(star)
@@ -72,7 +75,7 @@ class Blocks:
 
     def of(self, sites: Ints) -> Ints:
         """A block that each site belongs to; -1 if it has no bond."""
-        surface = self._lattice.surface
+        surface = self._surface
         outer, blocks = among(sites, surface), np.empty(len(sites), dtype=np.int64)
         blocks[outer] = self._of_surface[np.searchsorted(surface, sites[outer])]
         blocks[~outer] = self._of_runs[self._inner.find(sites[~outer])]
@@ -80,7 +83,7 @@ class Blocks:
 
     def site_in(self, block: int) -> int:
         """One of its sites, to say where it is."""
-        own = self._lattice.surface[self._of_surface == block]
+        own = self._surface[self._of_surface == block]
         sites = np.append(own, self.hinges[0, self.hinges[1] == block])
         return int(sites[len(own) // 2])
 

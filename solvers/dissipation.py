@@ -26,6 +26,8 @@ MOST_SWINGS = 15
 WIDE_SWING, SPRING = 3e-3, 10.0
 #: A rigid testing machine is a spring of this many.
 RIGID = 100.0
+#: A guess with a lower s has overstretched a piece that swings, and says nothing of the force.
+POOR_GUESS = 0.7
 #: A rough solve has tolerances this many times as large.
 ROUGH = 1000.0
 
@@ -101,6 +103,8 @@ class DissipationControl:
         """
         descent, guess, slack = self.descent, force, ROUGH if rough else 1.0
         descent.start(unknowns, force, dissipation)
+        if descent.trial.scale < POOR_GUESS:
+            self.least_force = 0.0
         spring = SPRING * self._secant(unknowns, force)
         relaxation = _UnderRelaxation()
         for _ in range(self._max_iterations):

@@ -77,9 +77,10 @@ def test_the_bonds_are_those_that_shapely_finds_among_all_pairs_of_sites(seed):
 @given(st.integers(0, 2**32))
 def test_the_sites_that_can_move_are_those_of_the_null_space_of_all_bonds(seed):
     random = np.random.default_rng(seed)
-    mask = random.random((9, 9)) < 0.62
+    mask = random.random((9, 9)) < random.uniform(0.6, 1.1)
     mask[-2:] = True
-    lattice = Connectivity(Specimen(Pixels(mask, 1.13)), 1.0)
+    slits = [Slit(*ends) for ends in random.uniform(0.5, 10, (4, 2, 2))]
+    lattice = Connectivity(Specimen(Pixels(mask, 1.13), slits), 1.0)
     bonds = all_bonds(lattice)
     sites, ends = np.unique(lattice.ends(bonds), return_inverse=True)
     held = np.repeat(lattice.positions(sites)[:, 1:] == 0, 2, axis=1)
