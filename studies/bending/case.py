@@ -8,7 +8,8 @@ from pydantic import Field, model_validator
 from lattice import BondLaw, ExponentialSoftening
 from studies.bending.clearance import conflicts
 from studies.bending.geometry import Aggregates, Padding, Specimen
-from studies.bending.user_law import load_law
+from studies.general.phase_field import PhaseField
+from studies.general.user_law import load_law
 from studies.runner.schema import NAMES_A_FILE, Case, Section
 
 
@@ -122,6 +123,7 @@ class BendingCase(Case):
     loading: Loading = Loading()
     qc: Quasicontinuum = Quasicontinuum()
     continuum: Continuum = Continuum()
+    phase_field: PhaseField = PhaseField()
     solver: Solver = Solver()
     units: Units = Units()
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from solvers.runtime import Comm
-from studies.bending import cohesive, lattices
+from studies.bending import cohesive, lattices, phase_field
 from studies.bending.calibration import calibrate, plot_calibration
 from studies.bending.case import BendingCase
 from studies.bending.figures import plot
@@ -18,11 +18,14 @@ MODELS = {
     "qc-fine": "adaptive extended Quasicontinuum, from a fine mesh",
     "fe-cz": "an elastic continuum with one cohesive crack",
     "fe-cz-damage": "a continuum whose bulk damages, with one cohesive crack",
+    "fe-phase-field": "a continuum that finds the paths of its cracks",
     REPEAT: "full again with half the step, to measure how far the reference itself moves",
 }
 
 
 def _memory(case: BendingCase, model: str) -> float:
+    if model == "fe-phase-field":
+        return phase_field.memory(case)
     if model.startswith("fe-"):
         return cohesive.memory(case, model)
     return lattices.memory(case, REFERENCE if model == REPEAT else model)
@@ -33,6 +36,8 @@ def _start(case: BendingCase, model: str, calibration: dict[str, Any], comm: Com
         halved = {"step": case.loading.step / 2, "max_steps": 2 * case.loading.max_steps}
         finer = case.model_copy(update={"loading": case.loading.model_copy(update=halved)})
         return _start(finer, REFERENCE, calibration, comm)
+    if model == "fe-phase-field":
+        return Bending(case, phase_field.start(case, calibration, comm))
     if model.startswith("fe-"):
         continuum = cohesive.start(case, model, calibration, comm)
         return Bending(case, continuum, confined=model == "fe-cz-damage")
@@ -41,7 +46,7 @@ def _start(case: BendingCase, model: str, calibration: dict[str, Any], comm: Com
 
 
 def _unsupported(case: BendingCase, model: str) -> str | None:
-    """The continuum is a plain beam whose crack runs up midspan."""
+    """The cohesive continua are plain beams whose crack runs up midspan."""
     specimen = case.specimen
     features = {
         "listed notches": specimen.notches,
@@ -50,7 +55,7 @@ def _unsupported(case: BendingCase, model: str) -> str | None:
         "four-point bending": specimen.load_span,
     }
     present = [name for name, value in features.items() if value]
-    if model.startswith("fe-") and present:
+    if model.startswith("fe-cz") and present:
         return f"it cannot represent {' or '.join(present)}"
     return None
 

@@ -45,7 +45,7 @@ def plot_meshes(results: Results, folder: Path) -> Iterator[Figure]:
     """The meshes of the reduced models; those that adapt at the start, the peak and the end."""
     views = []
     for name, model in results.models.items():
-        if name.startswith("qc"):
+        if name.startswith("qc") or name == "fe-phase-field":
             steps = {
                 0: "start",
                 _peak_frame(model): _largest_force(model),

@@ -12,11 +12,11 @@ from lattice.law import BondLaw, ExponentialSoftening
 from lattice.material import LatticeMaterial
 from solvers.errors import InputError
 from specimen.inclusion import Inclusion
-from studies.bending.user_law import load_law
 from studies.general.case import SpecimenCase
 from studies.general.measured import Measured
 from studies.general.phase_field import PhaseField
 from studies.general.shapes import Region
+from studies.general.user_law import load_law
 from studies.lattice.settings.continuum import Continuum
 from studies.lattice.settings.qc import Quasicontinuum
 from studies.lattice.settings.solver import Loading, Solver

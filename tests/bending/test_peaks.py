@@ -14,6 +14,7 @@ PEAKS = {
     "qc-fine": (FULL, 0.005),
     "fe-cz": (0.03669, 0.002),
     "fe-cz-damage": (0.04924, 0.002),
+    "fe-phase-field": (0.04048, 0.01),
     "full-repeat": (FULL, 0.004),
 }
 
