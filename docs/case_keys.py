@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from studies.general.case import SpecimenCase
 from studies.general.shapes import Shape
 from studies.runner import catalogue
-from studies.runner.inputs.keys import Key, members, plain, table_kind
+from studies.runner.inputs.keys import Key, members, own_words, plain, table_kind
 from studies.runner.inputs.spelling import inline
 from studies.runner.schema import Case
 
@@ -80,7 +80,7 @@ def _tables(
             continue
         if key.has_free_names:
             yield f"### `[{key.name}]`\n\n{key.meaning} It is {key.allowed}.\n"
-        elif table and table is not Shape:
+        elif table and not own_words(key.annotation):
             title = f"[[{key.name}]]" if key.listed_table else f"[{key.name}]"
             meaning = key.meaning if key.is_table else table.__doc__
             default = key.field.default

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from specimen.inclusion import Inclusion as Inclusion
     from studies import *  # noqa: F403
     from studies.lattice.models.cohesive import cohesive_zone_model as cohesive_zone_model
+    from studies.lattice.models.phase_field import phase_field_model as phase_field_model
 
 _NAMES = {
     "studies": (
@@ -45,6 +46,7 @@ _NAMES = {
     "lattice": ("LatticeMaterial", "BondLaw", "ExponentialSoftening"),
     "lattice.experiment": ("Experiment",),
     "studies.lattice.models.cohesive": ("cohesive_zone_model",),
+    "studies.lattice.models.phase_field": ("phase_field_model",),
     "qc.bonds": ("QCModel", "Meshing"),
     "solvers": ("SolveError",),
     "solvers.fields": ("Fields",),
