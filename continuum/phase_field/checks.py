@@ -37,7 +37,7 @@ _SIGNS = {
 
 
 class Checks:
-    """They look at each state in which the force is near its largest so far. Every rank does the same."""
+    """They look at the states whose force is near the largest so far. All ranks do the same."""
 
     def __init__(self, domain: Domain, wording: Wording) -> None:
         self._domain, self._wording = domain, wording

@@ -20,8 +20,8 @@ from solvers.errors import InputError
 from specimen import Problem
 from specimen.inclusion import Inclusion
 
-#: By default b is at most this share of the specimen's width.
-OF_THE_WIDTH = 1 / 10
+#: By default b is this many spacings, but within these shares of the specimen's width.
+SPACINGS, OF_THE_WIDTH = 2.5, np.array([1 / 10, 1 / 5])
 #: The size of the elements in a band, in b, and of the largest ones, in widths.
 IN_A_BAND, FAR_AWAY = 0.5, 0.4
 #: Where damage starts they are smaller by this factor, since the peak force is decided there.
@@ -32,6 +32,8 @@ BAND_DAMAGE = 0.1
 _FROM_A_CORNER, _FROM_A_BAND = 0.7, 1.0
 #: Smoothing enlarges some cells. Up to this factor they are left so.
 _SLACK = 1.25
+#: Points are the same within this share of a spacing.
+_SAME = 1e-5
 #: Bytes for each unknown, the factor included.
 _BYTES = 4e3
 
@@ -65,7 +67,8 @@ class Domain:
                 f"a phase field with a length scale of {resolution.length_scale:g} cannot follow "
                 f"this material's softening: it must be under {0.999 * longest:.4g}"
             )
-        self.length_scale = resolution.length_scale or min(longest, OF_THE_WIDTH * width)
+        fitting = float(np.clip(SPACINGS * self.geometry.spacing, *OF_THE_WIDTH * width))
+        self.length_scale = resolution.length_scale or min(longest, fitting)
         self._scale = scale = resolution.mesh_scale
         #: That of the elements in a band.
         self.size = IN_A_BAND * scale * self.length_scale
@@ -83,7 +86,7 @@ class Domain:
         shapely.prepare(self._lines)
 
     def first_mesh(self) -> NestedMesh:
-        return NestedMesh(*triangulate(self._layout).linear())
+        return NestedMesh(*triangulate(self._layout).linear()).merged(_SAME * self.geometry.spacing)
 
     def memory(self) -> float:
         """The bytes of a run with two cracks across the specimen."""
@@ -175,7 +178,7 @@ class Domain:
             return sizes > size + _FROM_A_BAND * self._scale * beyond
 
         def on_lines(vertices: Floats) -> Mask:
-            slack = 1e-5 * self.geometry.spacing
+            slack = _SAME * self.geometry.spacing
             return shapely.dwithin(self._lines, shapely.points(vertices), slack)
 
         return mesh.refined(too_large, on_lines, kept)

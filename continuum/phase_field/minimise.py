@@ -125,6 +125,10 @@ class Minimiser:
     def _objective(self, _tao: Any, unknowns: Vec, gradient: Vec) -> float:
         body, goal = self._body, self._goal
         body.evaluate(unknowns)
+        if not np.isfinite(body.stored):
+            raise SolveError(
+                f"the phase field's energy is not finite near the load {goal.load:.6g}"
+            )
         self._gain = cost = body.dissipated - goal.dissipated
         self._weight = 1.0
         if goal.increment:

@@ -37,7 +37,7 @@ class PhaseFieldModel:
     """A `SofteningModel` of a plane problem, with the laws of `calibration`. Collective."""
 
     #: A crack passes one vertex after another, which bends the curve within a step either way.
-    step_imbalance = 5.0
+    step_imbalance = 10.0
 
     def __init__(
         self,

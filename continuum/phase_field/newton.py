@@ -15,8 +15,9 @@ from solvers.errors import SolveError
 from solvers.factor import Factor
 from solvers.runtime import Mat, PETSc, Vec
 
-#: The shares of the softening that are taken out in turn. With all of it, psi is nearly convex.
-_SHARES = (0.0, 0.15, 0.5, 1.0, 3.0, 30.0)
+#: The shares of the softening that are taken out in turn. With all of it, psi is nearly convex;
+#: the larger ones also add a thirtieth of their excess times the damage's diagonal.
+_SHARES = (0.0, 0.15, 0.5, 1.0, 3.0, 30.0, 300.0, 1e4)
 #: An old factor is kept while it makes the decrement fall by this factor in each step.
 _FAST = 0.1
 #: Damage that is being pushed to a bound goes there, once it is this near (Bertsekas, 1982).

@@ -27,7 +27,7 @@ def phase_field_model(
 ) -> PhaseFieldModel:
     """fe-phase-field of a problem, for an `Experiment`: a continuum that finds its own cracks.
 
-    A crack is a band some three times `length_scale` wide, by default as wide as the material and
+    A crack is a band some 2.5 times `length_scale` wide, by default as wide as the material and
     the specimen allow. `mesh_scale` multiplies the size of all elements.
     """
     if reason := _obstacle(problem):
