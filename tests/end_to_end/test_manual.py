@@ -85,8 +85,8 @@ def test_the_first_study_goes_from_a_drawing_to_a_verdict():
     for name, model in results.models.items():
         assert model.complete
         assert f"| `{name}` |" in page.read_text()
-    # The ligament of 16 x 10 mm cannot carry more than f_t all over it.
-    assert 0.5 * 640 < results["full"].summary["peak_force"] < 640
+    # The ligament of 10 x 10 mm cannot carry more than f_t all over it.
+    assert 0.5 * 400 < results["full"].summary["peak_force"] < 400
     assert results.errors["qc"]["peak_force"].within(0.02)
 
     Path("strip.geo").unlink()
