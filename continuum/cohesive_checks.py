@@ -19,7 +19,7 @@ _CLEARANCE = 3.0
 _CRACKED_CELLS = 4.0
 #: Its strength is checked while the force is above this share of the largest so far.
 _LOADED = 0.5
-#: Its damage matters once that would dissipate this share of the stored energy.
+#: Its damage matters once that would dissipate this share of what is stored, or of all the cuts.
 _MOST_DAMAGE = 0.01
 #: A crack that spends more than this share of its energy on sliding would rather turn.
 _MOST_SLIDING = 0.1
@@ -64,6 +64,8 @@ class CohesiveChecks:
         for piece in (piece for cut in geometry.cuts for piece in geometry.ligaments(cut)):
             if piece.length < _SHORTEST * self._spacing:
                 self._short |= piece.distance(points) < 1e-5 * self._spacing
+        law = zone.law
+        self._toughness = zone.bulk.interface.weights @ law.dissipation(1e12 * law.intact)
         self._found = {name: FirstExcess() for name in _DOUBTS}
         #: What each point of the cuts has dissipated by sliding.
         self._slid = np.zeros(len(points))
@@ -113,7 +115,9 @@ class CohesiveChecks:
             ratios = strains / np.outer(limits, lengths**2)
             cells = self._stiffness * limits**2 / 2 * ((ratios - 1).clip(0) @ lengths)
             energy = bonds.axial_stiffness * self._spacing * (self._areas @ cells)
-            if solid.comm.allreduce(energy) > _MOST_DAMAGE * zone.measure(state)[2]:
+            if solid.comm.allreduce(energy) > _MOST_DAMAGE * min(
+                zone.measure(state)[2], self._toughness
+            ):
                 check.check(ratios.max(axis=1), solid.centroids[self._cells], force, solid.comm)
 
     def _check_sliding(self, start: CrackState, state: CrackState, force: float) -> None:

@@ -31,10 +31,11 @@ class SpecimenGeometry:
         self.problem, self.spacing = problem, spacing
         specimen = problem.specimen
         solid = specimen.geometry(sag_of(specimen.shape, spacing))
-        #: The material. Specks that are too small for a cell of sites are left out.
-        self.solid = shapely.MultiPolygon([p for p in parts_of(solid) if p.area >= spacing**2 / 2])
-        if self.solid.is_empty:
+        # Specks that are too small for a cell of sites are left out.
+        if not (pieces := [piece for piece in parts_of(solid) if piece.area >= spacing**2 / 2]):
             raise InputError("the specimen has no material, or none as wide as a spacing")
+        #: The material.
+        self.solid = linework.without_pinches(shapely.MultiPolygon(pieces), spacing)
         self._edge = self.solid.boundary
         slits = [self._clipped(slit) for slit in specimen.slits]
         self.slits = [linework.reaching(s, self._edge, 2 * SAG * spacing) for s in slits if s]

@@ -10,7 +10,7 @@ from shapely import Geometry
 from continuum.lines import Line
 from solvers.arrays import Floats
 from specimen.pixels import Pixels
-from specimen.shapes import Shape
+from specimen.shapes import Shape, area_of
 
 #: Chords follow a curve to this share of a spacing.
 SAG = 1 / 8
@@ -54,6 +54,20 @@ def re_entrant_corners(solid: Geometry, least: float = _CORNER) -> Floats:
         after = np.diff(ring @ [1, 1j])
         found.append(ring[:-1][np.angle(after / np.roll(after, 1)) < -least])
     return np.concatenate(found)
+
+
+def without_pinches(solid: Geometry, spacing: float) -> shapely.MultiPolygon:
+    """The polygons with a narrow neck wherever their edge touches itself, as a site would join it.
+
+    Pixels that meet at a corner make such places, and gmsh never returns from them.
+    """
+    slack = 1e-4 * spacing
+    solid = solid.simplify(slack)
+    edges = chords(solid.boundary)
+    corners = shapely.points(edges[:, 0])
+    near, _ = shapely.STRtree(shapely.linestrings(edges)).query(corners, "dwithin", slack / 2)
+    necks = shapely.buffer(corners[np.bincount(near) > 2], 2 * SAG * spacing, quad_segs=1)
+    return area_of(solid.union(shapely.union_all(necks)) if len(necks) else solid)
 
 
 def along(edge: Geometry, shape: Geometry, gap: float) -> Geometry:

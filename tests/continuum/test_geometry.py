@@ -137,6 +137,13 @@ def test_the_edge_of_a_hole_can_be_held(ring):
     assert not conditions.held[radii > 4.31].any()
 
 
+def test_pixels_that_meet_at_their_corners_are_joined_there():
+    holes = Pixels(np.indices((4, 6)).sum(axis=0) % 2 == 0, 4.0, (8, 0))
+    geometry, points, triangles, _ = meshed(Problem(Specimen(PLATE, [holes]), None, [CLAMP]))
+    assert len(geometry.solid.geoms) == 1
+    assert areas(points, triangles).sum() == pytest.approx(800 - 12 * 16, rel=0.005)
+
+
 @settings(max_examples=12, phases=[Phase.generate])
 @given(seed=st.integers(0, 10**6), spacing=st.sampled_from([1e-6, 1.0, 250.0]))
 def test_any_outline_with_any_parts_is_meshed_in_any_unit(seed, spacing):
