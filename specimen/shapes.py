@@ -247,7 +247,12 @@ class Intersection(_Combination):
         return reduce(np.logical_and, (shape.encloses(points, tolerance) for shape in self.shapes))
 
     def geometry(self, within: Floats, tolerance: float) -> Geometry:
-        return shapely.intersection_all([part.geometry(within, tolerance) for part in self.shapes])
+        common, *others = (shape.geometry(within, tolerance) for shape in self.shapes)
+        for other in others:
+            if common.is_empty or other.is_empty:  # GEOS fails on that and a mixed collection
+                return shapely.Polygon()
+            common &= other
+        return common
 
 
 def area_of(geometry: Geometry) -> shapely.MultiPolygon:

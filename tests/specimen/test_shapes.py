@@ -24,6 +24,7 @@ shapes = st.recursive(
     lambda inner: (
         st.builds(lambda a, b: a | b, inner, inner)
         | st.builds(lambda a, b: a - b, inner, inner)
+        | st.builds(lambda a, b: a & b, inner, inner)
         | st.builds(lambda a: ~a, inner)
     ),
     max_leaves=4,
@@ -50,6 +51,11 @@ def test_the_polygons_that_are_meshed_hold_the_same_points(shape):
     clear = abs(shape.distance(samples)) > 0.02
     meshed = shapely.contains_xy(shape.geometry(within, 0.01), samples)
     assert (meshed == shape.contains(samples))[clear].all()
+
+
+def test_a_line_and_a_disc_have_nothing_in_common_with_an_empty_shape():
+    mixed, empty = Box([2, 7], [2, 10]) | Ball([11, 10], 1), L_PANEL & Ball([80, 9], 5)
+    assert (mixed & empty).geometry(L_PANEL.bounds, 0.01).is_empty
 
 
 @pytest.mark.parametrize("spacing", [1, 0.1, 1 / 128])
