@@ -9,7 +9,7 @@ import shapely
 
 from continuum import linework
 from continuum.lines import Line
-from continuum.linework import SAG, chords, parts_of, polylines, sag_of
+from continuum.linework import SAG, chords, parts_of, polylines
 from continuum.meshing import Layout, Refinement
 from continuum.regions import Patch, patches
 from solvers.arrays import Floats, Mask
@@ -30,7 +30,7 @@ class SpecimenGeometry:
     def __init__(self, problem: Problem[Any], spacing: float) -> None:
         self.problem, self.spacing = problem, spacing
         specimen = problem.specimen
-        solid = specimen.geometry(sag_of(specimen.shape, spacing))
+        solid = area_of(linework.drawn(specimen.shape, specimen.bounds, spacing))
         # Specks that are too small for a cell of sites are left out.
         if not (pieces := [piece for piece in parts_of(solid) if piece.area >= spacing**2 / 2]):
             raise InputError("the specimen has no material, or none as wide as a spacing")
@@ -52,7 +52,7 @@ class SpecimenGeometry:
         self.parts: list[tuple[Part, shapely.MultiPolygon]] = []
         for name, item, region in problem.regions():
             if isinstance(item, Part):
-                drawn = region.geometry(specimen.bounds, sag_of(region, spacing))
+                drawn = linework.drawn(region, specimen.bounds, spacing)
                 self.parts.append((item, area_of(drawn)))
             elif found := patches(region, self.solid, spacing, [*self.slits, *self.cuts]):
                 self.conditions.append((name, item, found))

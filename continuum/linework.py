@@ -22,12 +22,18 @@ _CORNER = np.radians(50)
 _BLURRED = 2.0
 
 
-def sag_of(shape: Shape, spacing: float) -> float:
-    """The tolerance to which a shape is drawn."""
+def drawn(shape: Shape, within: Floats, spacing: float) -> Geometry:
+    """A shape as chords. Images are smoothed once combined, or gaps would open between them."""
+    if not (pixels := _blurred_pixels(shape, spacing)):
+        return shape.geometry(within, SAG * spacing)
+    return shape.geometry(within, min(SAG * spacing, min(pixels) / 4)).simplify(max(pixels))
+
+
+def _blurred_pixels(shape: Shape, spacing: float) -> list[float]:
     if isinstance(shape, Pixels) and shape.pixel <= _BLURRED * spacing:
-        return max(shape.pixel / 2, SAG * spacing)
+        return [shape.pixel]
     inner = getattr(shape, "shapes", [shape.shape] if hasattr(shape, "shape") else [])
-    return max([SAG * spacing, *(sag_of(part, spacing) for part in inner)])
+    return [pixel for part in inner for pixel in _blurred_pixels(part, spacing)]
 
 
 def parts_of(geometry: Geometry, dimension: int | None = None) -> list[Geometry]:

@@ -93,8 +93,11 @@ def triangulate(layout: Layout) -> Triangulation:
     rows = np.argsort(tags)
     points = layout.unit * coordinates.reshape(-1, 3)[rows[np.searchsorted(tags[rows], used)], :2]
     triangles = triangles.reshape(-1, 6)
-    if not np.isclose(areas(points, triangles).sum(), layout.outline.area, rtol=1e-5, atol=0):
-        raise SolveError("gmsh cannot mesh the specimen: its triangles do not cover the outline")
+    sizes = areas(points, triangles)
+    if sizes.min(initial=np.inf) <= 0 or not np.isclose(
+        sizes.sum(), layout.outline.area, rtol=1e-5, atol=0
+    ):
+        raise SolveError("gmsh cannot mesh the specimen: its triangles do not tile the outline")
     tagged = [np.flatnonzero(np.isin(used, on_line)) for on_line in middles]
     if layout.slits:
         points, triangles, _ = cut_open(points, triangles, layout.slits, tagged[len(layout.cuts) :])

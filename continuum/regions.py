@@ -14,7 +14,7 @@ import shapely
 from shapely import Geometry
 
 from continuum.lines import Line
-from continuum.linework import ROUND_OFF, SAG, along, parts_of, sag_of
+from continuum.linework import ROUND_OFF, SAG, along, drawn, parts_of
 from solvers.arrays import Floats
 from specimen.shapes import Box, Shape
 from specimen.sites import Sites
@@ -39,8 +39,7 @@ def patches(region: Shape, solid: Geometry, spacing: float, cuts: Sequence[Line]
     """Those of a region in the polygons `solid`. A lone site on one of the `cuts` is behind it."""
     gap = 2 * SAG * spacing
     found: list[Patch] = []
-    drawn = region.geometry(np.reshape(solid.bounds, (2, 2)), sag_of(region, spacing))
-    for piece in parts_of(drawn):
+    for piece in parts_of(drawn(region, np.reshape(solid.bounds, (2, 2)), spacing)):
         if piece.distance(solid) > gap:
             continue
         if (site := _lone_site(region, piece, solid, spacing)) is not None:

@@ -144,6 +144,12 @@ def test_pixels_that_meet_at_their_corners_are_joined_there():
     assert areas(points, triangles).sum() == pytest.approx(800 - 12 * 16, rel=0.005)
 
 
+def test_two_colours_of_one_image_leave_no_gap_between_them():
+    disc = np.hypot(*(np.indices((20, 40)) - 9.3)) < 7
+    outline = Pixels(disc) | Pixels(~disc)
+    assert SpecimenGeometry(Problem(Specimen(outline), None), 1.0).solid.length == 120
+
+
 @settings(max_examples=12, phases=[Phase.generate])
 @given(seed=st.integers(0, 10**6), spacing=st.sampled_from([1e-6, 1.0, 250.0]))
 def test_any_outline_with_any_parts_is_meshed_in_any_unit(seed, spacing):
