@@ -105,8 +105,9 @@ class Assembly:
     def selection(self, nodes: Ints) -> sparse.csr_array:
         """A one where a node of this rank (row) is one of the sorted `nodes` (column)."""
         places = self._places(nodes)
+        starts = np.append(0, np.bincount(places[0], minlength=len(self._nodes)).cumsum())
         shape = len(self._nodes), len(nodes)
-        return sparse.csr_array((np.ones(len(places[0])), places), shape=shape)
+        return sparse.csr_array((np.ones(len(places[0])), places[1], starts), shape=shape)
 
     def destroy(self) -> None:
         """Free what garbage collection cannot, since ranks must do so together."""

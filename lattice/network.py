@@ -150,8 +150,9 @@ class Network:
         self._secant[loading] = committed
         slopes = weights[loading] * self.law.slope(kappa)
         self._stiffness[loading, 0] = slopes / self._lengths[loading]
-        self._stiffness[self._hinged, 1] += HINGE * weights[self._hinged]
-        self._stiffness[self._broken] += BROKEN * weights[self._broken, None]
+        if len(self._hinged) or len(self._broken):
+            self._stiffness[self._hinged, 1] += HINGE * weights[self._hinged]
+            self._stiffness[self._broken] += BROKEN * weights[self._broken, None]
         self._forces = forces
         self.assembly.add_up(forces, gradient)
         return Trial(self.comm.allreduce(stored + dissipated), scale)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from lattice.network import Bonds, Network
+from lattice.runs import among
 from solvers.arrays import Ints, distinct
 from solvers.parallel import concatenate
 from solvers.runtime import MPI, PETSc, Vec
@@ -46,7 +47,7 @@ class BondPatch:
         first, last = network.load.getOwnershipRange()
         self._mine = slice(*np.searchsorted(unknowns, [first, last]))
         self._owned = unknowns[self._mine] - first
-        self._fixed = np.flatnonzero(self._everywhere(np.isin(self._owned, assembly.fixed)))
+        self._fixed = np.flatnonzero(self._everywhere(among(self._owned, assembly.fixed)))
         self.model = Network(
             part, network.law, network.history, self._fixed, MPI.COMM_SELF, network.hinged
         )
@@ -84,7 +85,7 @@ class BondPatches:
             self._revision = network.revision
         changed = assembly.nodes_of(network.changed())
         covered = self._patch.nodes if self._patch else self._seeds
-        if np.isin(changed, covered).all():
+        if among(changed, covered).all():
             return self._patch
         self._seeds = nodes = distinct(np.append(self._seeds, changed))
         most = LARGEST_SHARE * network.load.size / 2

@@ -119,7 +119,8 @@ class Settling:
         """The state that the network has last evaluated."""
         network, unit, last = self.network, self._unit_energy, self.committed.response
         history = origin.merged(network.new_damage())
-        reaction, travel = unit * network.reaction(), unit * unknowns.dot(network.load)
+        reaction = unit * network.reaction() if self._gauge.displaced else 0.0
+        travel = unit * unknowns.dot(network.load)
         dissipated = float(self._dissipated(history).sum())
         response = self._gauge.response(load, reaction, travel, float(unit * stored), dissipated)
         return Equilibrium(
