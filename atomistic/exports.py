@@ -23,7 +23,9 @@ def extended_xyz(atoms: Atoms) -> str:
     properties, formats = "species:S:1", ["%s"]
     for name, values in arrays.items():
         width, is_real = values[0].size, values.dtype.kind == "f"
-        properties += f":{name}:{'R' if is_real else 'I'}:{width}"
+        # ASE would take a column named "stress" for a calculator's, in its own units.
+        label = "stress_GPa" if name == "stress" else name
+        properties += f":{label}:{'R' if is_real else 'I'}:{width}"
         formats += ["%.10f" if name == "pos" else "%.6f" if is_real else "%d"] * width
     header = (
         f'{len(atoms)}\nLattice="{_words(np.diag(high - low))}" Origin="{_words(low)}" '

@@ -94,7 +94,8 @@ class GivenAtoms(Section):
     @classmethod
     def _as_a_list(cls, given: Any) -> Any:
         """Also as "Ni Al", as in a pair_coeff line."""
-        return given.replace(",", " ").split() if isinstance(given, str) else given
+        symbols = given.replace(",", " ").split() if isinstance(given, str) else given
+        return tuple(symbols) if isinstance(symbols, list) else symbols
 
     @model_validator(mode="before")
     @classmethod
@@ -105,7 +106,7 @@ class GivenAtoms(Section):
             return given
         period = float(atoms.cell[2, 2]) if atoms.pbc[2] else None
         own = {"elements": atoms.get_chemical_symbols(), "period": period}
-        return own | given | {"positions": atoms.positions.tolist()}
+        return own | given | {"positions": tuple(map(tuple, atoms.positions.tolist()))}
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:

@@ -73,14 +73,17 @@ def _plot_defects(results: Results, models: list[ModelResults], folder: Path) ->
     solid = results.calibration["period"] is None
     shown = [(model, model.summary["event_step"] or model.frame_steps[-1]) for model in models]
     window = _window(results, shown, [0, 2] if solid else [0, 1])
-    figure, rows = new_figure(len(models), 3, size=(13, 3.7 * len(models) + 0.6), squeeze=False)
+    columns = 2 + any(step != model.frame_steps[-1] for model, step in shown)
+    size = 4.4 * columns, 3.7 * len(models) + 0.6
+    figure, rows = new_figure(len(models), columns, size=size, squeeze=False)
     seen: set[int] = set()
-    for (whole, first, last), (model, step) in zip(rows, shown, strict=True):
+    for row, (model, step) in zip(rows, shown, strict=True):
         end = model.frame_steps[-1]
-        for axes, index, view in ((whole, end, None), (first, step, window), (last, end, window)):
+        views = [(end, None), *((index, window) for index in sorted({step, end}))]
+        for axes, (index, view) in zip(row, views, strict=False):
             seen |= _draw_state(axes, results, model, index, view)
-        if step == end:
-            last.remove()
+        for axes in row[len(views) :]:
+            axes.remove()
     handles = [
         Line2D(
             [], [], marker="o", linestyle="none", color=_STRUCTURES[n][1], label=_STRUCTURES[n][0]
@@ -149,7 +152,9 @@ def _draw_state(
         """Records are in reference coordinates."""
         points = at_step(model, table, step, "x", "y", "z")
         gaps = (np.linalg.norm((reference - point)[:, : 2 + solid], axis=1) for point in points)
-        shifts = [frame.point_data["displacement"][gap.argmin()] for gap in gaps]
+        shifts = [
+            frame.point_data["displacement"][gap <= gap.min() + 1].mean(axis=0) for gap in gaps
+        ]
         return (points + np.reshape(shifts, (-1, 3)))[:, plane]
 
     axes.plot(*moved("crack_tips").T, "kx", markersize=9, markeredgewidth=1.5)

@@ -12,7 +12,7 @@ from atomistic.alloys import Alloy
 from atomistic.cubic import GPA
 from atomistic.exports import extended_xyz, lammps_data
 from atomistic.load_loop import LoadLoop
-from atomistic.material import StraightDislocation
+from atomistic.material import Insert
 from atomistic.potential_files import SHIPPED
 from solvers.errors import SolveError
 from solvers.runtime import MPI
@@ -91,20 +91,30 @@ def test_the_supports_carry_an_applied_force_up_to_a_limit():
         model.trial(10.0)
 
 
-def test_a_screw_dislocation_leaves_its_symmetric_hard_core(monkeypatch):
-    centre = (0, 2.855312 * np.sqrt(2) / 3)
+def lowest_curvature(model):
+    """By the whole Hessian, from differences of the gradient."""
+    statics, gradients = model.statics, []
+    point, gradient = statics.unknowns.copy(), statics.unknowns.duplicate()
+    for step in 1e-5 * np.eye(point.size + 1, point.size):
+        point.array[:] = statics.unknowns.array_r + step
+        statics.functional.evaluate(point, gradient)
+        gradients.append(gradient.array.copy())
+    return np.linalg.eigvalsh((np.array(gradients[:-1]) - gradients[-1]) / 1e-5)[0]
+
+
+def test_an_interstitial_leaves_its_symmetric_site(monkeypatch):
+    site = (METALS["Cu"][2] / 4,) * 2
     atoms = crystal(
-        Ball(centre, 18),
-        grain("Fe", y=(-1, 1, 0), z=(1, 1, 1)),
-        supports=[Support(~Ball(centre, 12))],
-        dislocations=[StraightDislocation(centre, (0.5, 0.5, 0.5))],
+        Ball(site, 12),
+        supports=[Support(~Ball(site, 6.5))],
+        inserts=[Insert(Atoms("Cu", [(*site, 0)]))],
+        overlap=0.3,
     )
-    stable, unchecked = full(atoms, tolerance=1e-4), full(atoms, tolerance=1e-4)
+    stable, unchecked = full(atoms, tolerance=1e-3), full(atoms, tolerance=1e-3)
     stable.trial(0.0)
     monkeypatch.setattr("solvers.saddle.MOST_STEPS", 0)
     unchecked.trial(0.0)
-    np.testing.assert_allclose(unchecked.defects().positions[0, :2], centre, atol=1e-6)
-    assert np.linalg.norm(stable.defects().positions[0, :2] - centre) > 1
+    assert lowest_curvature(unchecked) < 0 < lowest_curvature(stable)
     assert stable.energy() < unchecked.energy() - 0.01
 
 
