@@ -51,7 +51,8 @@ def find_anchors(problem: Problem[Any], lattice: Connectivity, blocks: Blocks) -
             "add a support that holds it against them"
         )
     if mobility.sites.any():
-        force = conditions(problem, points, tolerance, 2, weights=1.0 * ~mobility.sites).force
+        firm = (~mobility.sites).astype(np.float64)
+        force = conditions(problem, points, tolerance, 2, weights=firm).force
     scaled = Conditions(
         held, displacement / lattice.spacing, force / problem.material.axial_stiffness
     )

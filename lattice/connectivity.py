@@ -119,7 +119,8 @@ class Connectivity:
         for slit in self.specimen.slits:
             bonds = _leaving(self._beside(slit))
             bonds = bonds[self._spans(bonds)]
-            missing.append(bonds[slit.crosses(*self.positions(self.ends(bonds)), tolerance)])
+            first, second = self.positions(self.ends(bonds))
+            missing.append(bonds[slit.crosses(first, second, tolerance)])
         return distinct(np.concatenate(missing))
 
     @cached_property

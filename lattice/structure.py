@@ -17,10 +17,13 @@ from solvers.arrays import Floats, Ints, distinct
 from solvers.errors import InputError
 from specimen import Part, Problem, Shape
 from specimen.inclusion import Inclusion
+from specimen.shapes import in_words
 from specimen.sites import Sites
 
 #: More sites than this are taken for a mistake of units.
 MOST_SITES = 5e8
+#: A probe may be this many spacings from the site that it reads.
+PROBE_REACH = 3
 
 
 class Structure(Connectivity):
@@ -77,7 +80,16 @@ class Structure(Connectivity):
     @cached_property
     def anchors(self) -> Anchors:
         """The held and the loaded sites. A problem that has no equilibrium is refused here."""
-        return find_anchors(self.problem, self, self.blocks)
+        anchors = find_anchors(self.problem, self, self.blocks)
+        for number, runs in enumerate(self.part_runs, start=1):
+            if not (self.holds(runs.starts).any() or runs.holds(self.runs.starts).any()):
+                raise InputError(f"the region of part {number} has no site of the specimen")
+        for probe in self.problem.probes:
+            gaps = np.linalg.norm(self.positions(self.nearest(probe.points)) - probe.points, axis=1)
+            if gaps.max() > PROBE_REACH * self.spacing:
+                where = in_words(probe.points[gaps.argmax()])
+                raise InputError(f'the probe "{probe.name}" is outside the specimen, at {where}')
+        return anchors
 
     @cached_property
     def hinged(self) -> Ints:

@@ -168,10 +168,7 @@ class StepControl:
                 if landed := self._try_load(ceiling):
                     return landed
                 continue
-            imbalance = self._imbalance(response)
-            self._ledger.watch(
-                self._change(response), (imbalance > 1) * imbalance * self._tolerance
-            )
+            self._ledger.watch(self._change(response), self._undue_gap(response))
             self._plan(response, increment, first_attempt=not attempt)
             return response
         return None
@@ -221,6 +218,13 @@ class StepControl:
         # A step that dissipates next to nothing is measured against the work so far.
         scale = max(response.dissipated - last.dissipated, 1e-3 * self._ledger.work, allowance)
         return abs(gap) / (self._tolerance * scale) if gap else 0.0
+
+    def _undue_gap(self, response: Response) -> float:
+        """A step's gap as a share of its dissipation, if the user must be warned of it; else 0."""
+        # In a model whose steps are rough by nature, a gap must matter beside the work as well.
+        rough = self._tolerance > self._stepping.balance_tolerance
+        matters = self._imbalance(response, rough * 0.01 * self._ledger.work) > 1
+        return matters * self._imbalance(response) * self._tolerance
 
     def _objection(self, response: Response, increment: float, *, leap: bool) -> str:
         if not self._imbalance(response) <= (50 if leap else 1):

@@ -28,9 +28,10 @@ def build_lattice(case: BendingCase, model: str, comm: Comm) -> LatticeModel:
     if model == "full":
         return LatticeModel(FullLattice(Structure(build_problem(case))), convergence(case), comm)
     if model == "full-no-ddz":
-        zone = strips(case), NEAR_THE_CRACK * case.specimen.height
-        advice = {"onset": ONSET, "instead": "qc-fine"}
-        return ConfinedModel(build_problem(case), *zone, convergence(case), comm, **advice)
+        problem, margin = build_problem(case), NEAR_THE_CRACK * case.specimen.height
+        return ConfinedModel(
+            problem, strips(case), margin, convergence(case), comm, onset=ONSET, instead="qc-fine"
+        )
     return QCModel(build_problem(case), meshing(case, model), convergence(case), comm, WORDING)
 
 

@@ -19,7 +19,9 @@ def lattice_opening(model: LatticeModel, specimen: Specimen) -> tuple[Floats, Fl
         sites += in_hole * np.array([[-1], [1]])
     first, second = model.site_displacement(sites.ravel())[:, 0].reshape(2, -1)
     opening = second - first
-    return 1.0 * rows, np.where(opening > 0, model.concentration(4 * left), 1) * opening
+    return rows.astype(np.float64), np.where(
+        opening > 0, model.concentration(4 * left), 1
+    ) * opening
 
 
 def _columns(model: LatticeModel, specimen: Specimen) -> Ints:

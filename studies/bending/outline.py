@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection
 from matplotlib.patches import Circle, Rectangle
@@ -41,4 +40,5 @@ def draw_parts(axes: Axes, case: BendingCase, *, padded: bool = True) -> None:
 
 
 def _draw_box(axes: Axes, box: Box, **style: Any) -> None:
-    axes.add_patch(Rectangle(tuple(box.bounds[0]), *np.ptp(box.bounds, axis=0), **_EDGE, **style))
+    (left, bottom), (right, top) = box.bounds
+    axes.add_patch(Rectangle((left, bottom), right - left, top - bottom, **_EDGE, **style))
