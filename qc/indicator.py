@@ -5,7 +5,7 @@ from math import factorial
 import numpy as np
 from scipy import sparse
 
-from qc.interpolation import Space
+from qc.interpolation import Basis
 from solvers.arrays import Floats, Ints, Mask
 
 #: A fully resolved simplex with a larger displacement gradient has slipped.
@@ -27,17 +27,18 @@ class ZienkiewiczZhu:
     """
 
     def __init__(
-        self, space: Space, zones: Ints, examined: Mask, noise: Floats | None = None
+        self, space: Basis, zones: Ints, examined: Mask, noise: Floats | None = None
     ) -> None:
         mesh, self._examined = space.mesh, examined
         corners = mesh.simplices.shape[1]
-        self._volumes, self._slopes = mesh.volumes[examined], mesh.slopes[examined]
+        self._volumes, self._slopes = mesh.measures[examined], mesh.slopes[examined]
+        self._atomic = mesh.atomic[examined]
         self._noise = 0.0 if noise is None else noise[examined]
         self._quadratic = space.quadratic[examined]
-        patches = mesh.simplices[examined] + len(mesh.nodes) * zones[examined, None]
+        patches = mesh.simplices[examined] + len(mesh.coordinates) * zones[examined, None]
         self._patches = np.unique(patches, return_inverse=True)[1]
         self._gradient = space.gradient_operator(np.flatnonzero(examined))
-        cubes = self._volumes * np.prod(mesh.grid.spacing) * factorial(corners - 1)
+        cubes = self._volumes * factorial(corners - 1)
         self._sizes = cubes[self._quadratic] ** (1 / (corners - 1))
 
     def gradients(self, values: Floats) -> Floats:
@@ -68,7 +69,7 @@ class ZienkiewiczZhu:
 
     def _slipped(self, gradients: Floats) -> Mask:
         squares = np.einsum("nij,nij->n", gradients[:, 0], gradients[:, 0])
-        return (self._volumes == 0.5) & (squares >= SLIPPED**2)
+        return self._atomic & (squares >= SLIPPED**2)
 
 
 def _recovery_error(values: Floats, patches: Ints, volumes: Floats) -> Floats:

@@ -8,7 +8,6 @@ in all its simplices, so the field is continuous, and small elements stay linear
 """
 
 from copy import copy
-from itertools import combinations
 from typing import Self
 
 import numpy as np
@@ -16,6 +15,7 @@ from scipy import sparse
 
 from qc.kernels import shape_functions
 from qc.mesh import Mesh
+from qc.triangulation import Triangulation, edge_corners
 from solvers.arrays import Floats, Ints, Mask
 
 #: An edge of no more spacings than this has too few sites around it to bend.
@@ -25,17 +25,18 @@ SHORTEST_EDGE = 3.3
 THINNEST_SIMPLEX = 2.4
 
 
-class Space:
-    """The shape functions of `order` 1 or 2: one for each node, then for each of `edges`."""
+class Basis:
+    """A function for each node, and then for each edge that some simplex `bends`.
 
-    def __init__(self, mesh: Mesh, order: int) -> None:
-        self.mesh, self.order = mesh, order
-        count = len(mesh.nodes)
-        #: The corners (d (d + 1) / 2, 2) at the ends of each edge of a simplex.
-        self._pairs = np.array(list(combinations(range(mesh.simplices.shape[1]), 2)))
+    `bends` is a mask (simplices, edges), in the order of `edge_corners`.
+    """
+
+    def __init__(self, mesh: Triangulation, bends: Mask) -> None:
+        self.mesh, count = mesh, len(mesh.coordinates)
+        self._pairs = edge_corners(mesh.dimension)
         ends = np.sort(mesh.simplices[:, self._pairs], axis=-1)
         keys = ends[..., 0] * count + ends[..., 1]
-        quadratic = np.unique(keys[self._may_bend()]) if order == 2 else keys[:0, 0]
+        quadratic = np.unique(keys[bends])
         #: The ends (edges, 2) of the edges that have a function, as indices of the nodes.
         self.edges = np.column_stack(np.divmod(quadratic, count))
         self.size = count + len(quadratic)
@@ -53,30 +54,6 @@ class Space:
         fewer = copy(self)
         fewer.functions, fewer.size = numbers[self.functions], len(kept)
         return fewer
-
-    def interpolation(self, sites: Ints) -> sparse.csr_array:
-        """Phi (sites, functions) of u = Phi v. Rows of sites outside the mesh are empty."""
-        return self._shapes(self.mesh.grid.coordinates(sites), self.mesh.locate(sites))
-
-    def extended(self, sites: Ints, anchors: Ints) -> sparse.csr_array:
-        """Phi of each site by the polynomial of the simplex that holds its anchor."""
-        return self._shapes(self.mesh.grid.coordinates(sites), self.mesh.locate(anchors))
-
-    def at_midpoints(self, ends: Ints) -> sparse.csr_array:
-        """Phi halfway between pairs (n, 2) of sites, where there need not be a site."""
-        mesh, grid = self.mesh, self.mesh.grid
-        start = mesh.locate(grid.nearest(grid.positions(ends).mean(axis=1)))
-        start[start < 0] = mesh.locate(ends[start < 0, 0])
-        midpoints = grid.coordinates(ends).mean(axis=1)
-        return self._shapes(midpoints, mesh.walk(start, midpoints))
-
-    def transfer(self, nodes: Ints, edges: Ints) -> sparse.csr_array:
-        """The matrix from our unknowns to those of a space with these nodes and edges, as sites.
-
-        The two fields then agree at those nodes, and at the midpoints of those edges.
-        """
-        chords = (self.interpolation(edges[:, 0]) + self.interpolation(edges[:, 1])) / 2
-        return sparse.vstack([self.interpolation(nodes), self.at_midpoints(edges) - chords], "csr")
 
     def shape_gradients(self, barycentric: Floats, simplices: Ints | Mask | slice) -> Floats:
         """grad N (simplices, points, functions, d) at the same points (points, d + 1) of each.
@@ -111,19 +88,55 @@ class Space:
         starts = np.append(0, np.count_nonzero(kept, axis=1).cumsum())
         return sparse.csr_array((values[kept], columns[kept], starts), (len(simplices), self.size))
 
-    def _may_bend(self) -> Mask:
-        """Which edges of each simplex are long, with sites on them or around them."""
-        mesh, grid, spacing = self.mesh, self.mesh.grid, max(self.mesh.grid.spacing)
-        sides = np.diff(mesh.corners[:, self._pairs], axis=2)[:, :, 0]
-        chosen = ((sides * grid.unit) ** 2).sum(axis=2) > (SHORTEST_EDGE * spacing) ** 2
-        long = np.flatnonzero(chosen.any(axis=1))
-        least_height = 1 / np.linalg.norm(mesh.slopes[long], axis=2).max(axis=1)
-        thick = least_height >= THINNEST_SIMPLEX * spacing
-        chosen[long] &= (grid.hops(sides[long]) > 1) | thick[:, None]
-        return chosen
-
-    def _shapes(self, coordinates: np.ndarray, simplices: Ints) -> sparse.csr_array:
+    def at(self, coordinates: np.ndarray, simplices: Ints) -> sparse.csr_array:
+        """Phi (points, functions), by the polynomial of the given simplex; empty for -1."""
         entries = shape_functions(
             coordinates.astype(float), simplices, *self.mesh.affine_maps, self.functions
         )
         return sparse.csr_array(entries, shape=(len(simplices), self.size))
+
+
+class Space(Basis):
+    """The shape functions of `order` 1 or 2 over a mesh of sites."""
+
+    mesh: Mesh
+
+    def __init__(self, mesh: Mesh, order: int) -> None:
+        self.order = order
+        super().__init__(mesh, _may_bend(mesh) & (order == 2))
+
+    def interpolation(self, sites: Ints) -> sparse.csr_array:
+        """Phi (sites, functions) of u = Phi v. Rows of sites outside the mesh are empty."""
+        return self.at(self.mesh.grid.coordinates(sites), self.mesh.locate(sites))
+
+    def extended(self, sites: Ints, anchors: Ints) -> sparse.csr_array:
+        """Phi of each site by the polynomial of the simplex that holds its anchor."""
+        return self.at(self.mesh.grid.coordinates(sites), self.mesh.locate(anchors))
+
+    def at_midpoints(self, ends: Ints) -> sparse.csr_array:
+        """Phi halfway between pairs (n, 2) of sites, where there need not be a site."""
+        mesh, grid = self.mesh, self.mesh.grid
+        start = mesh.locate(grid.nearest(grid.positions(ends).mean(axis=1)))
+        start[start < 0] = mesh.locate(ends[start < 0, 0])
+        midpoints = grid.coordinates(ends).mean(axis=1)
+        return self.at(midpoints, mesh.walk(start, midpoints))
+
+    def transfer(self, nodes: Ints, edges: Ints) -> sparse.csr_array:
+        """The matrix from our unknowns to those of a space with these nodes and edges, as sites.
+
+        The two fields then agree at those nodes, and at the midpoints of those edges.
+        """
+        chords = (self.interpolation(edges[:, 0]) + self.interpolation(edges[:, 1])) / 2
+        return sparse.vstack([self.interpolation(nodes), self.at_midpoints(edges) - chords], "csr")
+
+
+def _may_bend(mesh: Mesh) -> Mask:
+    """Which edges of each simplex are long, with sites on them or around them."""
+    grid, spacing = mesh.grid, max(mesh.grid.spacing)
+    sides = np.diff(mesh.corners[:, edge_corners(mesh.dimension)], axis=2)[:, :, 0]
+    chosen = ((sides * grid.unit) ** 2).sum(axis=2) > (SHORTEST_EDGE * spacing) ** 2
+    long = np.flatnonzero(chosen.any(axis=1))
+    least_height = 1 / np.linalg.norm(mesh.slopes[long], axis=2).max(axis=1)
+    thick = least_height >= THINNEST_SIMPLEX * spacing
+    chosen[long] &= (grid.hops(sides[long]) > 1) | thick[:, None]
+    return chosen

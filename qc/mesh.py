@@ -4,9 +4,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import Delaunay
 
-from solvers.arrays import Floats, Ints, distinct, expand
+from qc.triangulation import Triangulation, delaunay
+from solvers.arrays import Ints, Mask, distinct, expand
 from specimen.grid import Grid
 
 #: A triangle of more rows than this is not taken apart row by row where that can be avoided.
@@ -36,31 +36,29 @@ def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
-class Mesh:
+class Mesh(Triangulation):
     """The Delaunay triangulation of the repatoms `nodes`, given as sorted site numbers.
 
-    Its cost follows the nodes and the sites that are asked for, not the size of the triangles.
+    Its coordinates are the grid's whole numbers. Its cost follows the nodes and the sites that are
+    asked for, not the size of the triangles.
     """
 
     def __init__(self, grid: Grid, nodes: Ints, triangles: Ints | None = None) -> None:
         self.grid, self.nodes = grid, nodes
         coordinates = grid.coordinates(nodes)
         if triangles is None:
-            points = (coordinates - coordinates.mean(axis=0)) * grid.unit
-            # A slight shear settles the ties between a rectangle's diagonals, so that refining
-            # in one place flips nothing in another.
-            points[:, 0] += points[:, 1] / 128
-            triangles = Delaunay(points).simplices.astype(np.int64)
+            triangles = delaunay((coordinates - coordinates.mean(axis=0)) * grid.unit)
         first, second, third = np.moveaxis(coordinates[triangles], 1, 0)
         doubled_area = cross(second - first, third - first)
-        #: Rows of three indices of `nodes`, anticlockwise.
-        self.simplices = triangles[doubled_area > 0]
-        #: The whole-number coordinates (triangles, 3, 2) of their corners.
-        self.corners = coordinates[self.simplices]
+        super().__init__(coordinates, triangles[doubled_area > 0], grid.unit)
         #: In sites. A fully resolved triangle has 1/2.
         self.volumes = doubled_area[doubled_area > 0] / (2 * grid.period)
         #: Which triangles span more than `TALL` rows.
         self.tall = np.ptp(self.corners[..., 1], axis=1) > TALL
+
+    @cached_property
+    def atomic(self) -> Mask:
+        return self.volumes == 0.5
 
     def spans(self, triangles: Ints, *, edges: bool) -> Spans:
         """A span for each row of these triangles, with or without the sites on their edges.
@@ -110,62 +108,6 @@ class Mesh:
         first, stop = np.searchsorted(rows, low[met, 1]), np.searchsorted(rows, high[met, 1] + 1)
         owner, index = expand(first, stop - 1)
         return _Lookup(self.grid, self._spans(tall[met][owner], rows[index], edges=True))(sites)
-
-    def walk(self, start: Ints, coordinates: Floats) -> Ints:
-        """The simplices that hold points (n, d), found face by face from the simplices `start`."""
-        found, walking = start.copy(), np.flatnonzero(start >= 0)
-        while len(walking):
-            shape = self.barycentric(coordinates[walking], found[walking])
-            outside = shape.min(axis=1) < 0
-            if not outside.any():
-                break
-            walking = walking[outside]
-            beyond = self._across_faces[found[walking], shape[outside].argmin(axis=1)]
-            walking = walking[beyond >= 0]
-            found[walking] = beyond[beyond >= 0]
-        return found
-
-    @cached_property
-    def _across_faces(self) -> Ints:
-        """The neighbour opposite each corner of each simplex; -1 on the outline."""
-        corners = self.simplices.shape[1]
-        others = np.array([np.delete(np.arange(corners), corner) for corner in range(corners)])
-        faces = np.sort(self.simplices[:, others], axis=-1).reshape(-1, corners - 1)
-        order = np.lexsort(faces.T)
-        shared = np.flatnonzero((faces[order[1:]] == faces[order[:-1]]).all(axis=1))
-        first, second = order[shared], order[shared + 1]
-        across = np.full(len(faces), -1)
-        across[first], across[second] = second // corners, first // corners
-        return across.reshape(-1, corners)
-
-    def barycentric(self, coordinates: np.ndarray, simplices: Ints) -> Floats:
-        """lambda (..., d + 1) in each simplex, at points (..., d) in whole-number coordinates.
-
-        Whole numbers up to the last division, so that it is exactly 0 on the opposite face.
-        """
-        origins, normals, determinants = self.affine_maps
-        scaled = np.matvec(normals[simplices], coordinates - origins[simplices])
-        scaled[..., 0] += determinants[simplices]
-        return scaled / determinants[simplices][..., None]
-
-    @cached_property
-    def slopes(self) -> Floats:
-        """grad lambda (simplices, d + 1, d), per unit of length."""
-        _, normals, determinants = self.affine_maps
-        return normals / (determinants[:, None, None] * self.grid.unit)
-
-    def aspect_ratios(self) -> Floats:
-        """Each simplex's longest edge over its least height."""
-        edges = (self.corners[:, :, None] - self.corners[:, None]) * self.grid.unit
-        longest = np.einsum("nabi,nabi->nab", edges, edges).max(axis=(1, 2))
-        return np.sqrt(longest * np.einsum("nai,nai->na", self.slopes, self.slopes).max(axis=1))
-
-    @cached_property
-    def affine_maps(self) -> tuple[Floats, Floats, Floats]:
-        """Each simplex's first corner, det times grad lambda, and det, that of its edge vectors."""
-        first, second, third = np.moveaxis(self.corners.astype(float), 1, 0)
-        opposite = np.stack([third - second, first - third, second - first], axis=1)
-        return first.copy(), opposite[..., ::-1] * (-1, 1), cross(second - first, third - first)
 
 
 class _Lookup:

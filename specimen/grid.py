@@ -1,10 +1,12 @@
 """A lattice that is never stored: sites are numbers, and their geometry is arithmetic."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from solvers.arrays import Floats, Ints
+from solvers.arrays import Floats, Ints, distinct
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,10 @@ class Grid:
     origin: tuple[float, float] = (0.0, 0.0)
     period: int = 1
     shift: int = 0
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.columns, self.rows
 
     def number(self, i: Ints | int, j: Ints | int) -> Ints:
         """The numbers of sites (i, j)."""
@@ -113,3 +119,67 @@ class Grid:
         doubled_area = x[:, 0] * y[:, 1] - y[:, 0] * x[:, 1]
         slopes = np.stack([y, -x], axis=-1) / doubled_area[:, None, None] / self.unit
         return abs(doubled_area) / (2 * self.period), slopes
+
+
+@dataclass(frozen=True)
+class CubicGrid:
+    """Sites at origin + (i, j, ...) * spacing, on any number of axes. The first runs fastest.
+
+    A cell is the square or cube between sites, and has the number of its lowest corner.
+    """
+
+    shape: tuple[int, ...]
+    spacing: float
+    origin: tuple[float, ...]
+
+    #: No row is shifted.
+    period: ClassVar[int] = 1
+
+    def number(self, *indices: Ints) -> Ints:
+        """The numbers of sites (i, j, ...)."""
+        return np.asarray(np.ravel_multi_index(indices, self.shape, order="F"))
+
+    def indices(self, sites: Ints) -> tuple[Ints, ...]:
+        """(i, j, ...) of numbered sites."""
+        return np.unravel_index(sites, self.shape, order="F")
+
+    def coordinates(self, sites: Ints) -> Ints:
+        """The same as one array (..., d)."""
+        return np.stack(self.indices(sites), axis=-1)
+
+    def positions(self, sites: Ints) -> Floats:
+        return self.origin + self.coordinates(sites) * self.spacing
+
+    def middles(self, cells: Ints) -> Floats:
+        """The centre of each cell."""
+        return self.positions(cells) + self.spacing / 2
+
+    def cells_at(self, points: Floats) -> Ints:
+        """The cell that holds each point (..., d), or else the nearest."""
+        return self._cells(np.floor((points - self.origin) / self.spacing).astype(np.int64))
+
+    def widened(self, cells: Ints, layers: int = 1) -> Ints:
+        """The cells and so many layers around them, corners included, sorted."""
+        for axis in np.eye(len(self.shape), dtype=np.int64):
+            steps = np.outer(np.arange(-layers, layers + 1), axis)
+            cells = distinct(self._cells(self.coordinates(cells)[:, None] + steps))
+        return cells
+
+    def cells_near(self, distance: Callable[[Floats], Floats], reach: float) -> Ints:
+        """The sorted cells whose centre has a `distance` within `reach`, found by halving blocks.
+
+        The distance must change no faster than the position.
+        """
+        d = len(self.shape)
+        halves = np.indices((2,) * d).reshape(d, -1).T
+        blocks, side = halves[:1], 1 << max(self.shape).bit_length()
+        while side > 1:
+            side //= 2
+            blocks = (blocks[:, None] + side * halves).reshape(-1, d)
+            blocks = blocks[(blocks < np.subtract(self.shape, 1)).all(axis=1)]
+            centres = self.origin + (blocks + side / 2) * self.spacing
+            blocks = blocks[distance(centres) <= reach + (side - 1) * self.spacing * d**0.5 / 2]
+        return np.sort(self._cells(blocks))
+
+    def _cells(self, coordinates: Ints) -> Ints:
+        return self.number(*np.moveaxis(coordinates.clip(0, np.subtract(self.shape, 2)), -1, 0))
