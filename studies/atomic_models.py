@@ -6,11 +6,11 @@ import numpy as np
 
 from atomistic.statics import Statics
 from qc.crystal import QuasiCrystal
+from qc.glide_plane import MeshCheck
 from solvers import parallel
 from solvers.arrays import Floats, Ints, State
 from solvers.fields import Fields
 from solvers.findings import Finding
-from studies.qc_check import MeshCheck
 
 
 class AtomicBase:

@@ -6,10 +6,8 @@ import numpy as np
 
 from atomistic.fcc import FccSlab
 from atomistic.statics import atomic_limits
-from qc.adaptive import AdaptiveQuasiCrystal
 from qc.crystal import QuasiCrystal
-from qc.discretisation import coarsest_tree
-from qc.two_level import FullCrystal
+from qc.glide_plane import GlidePlaneModels
 from solvers.arrays import Floats, Ints
 from solvers.runtime import Comm
 from studies.atomic_models import AtomicBase
@@ -28,15 +26,13 @@ class AtomicCore(AtomicBase):
     ) -> None:
         grid, loading = crystal.grid, crystal.dislocation.far_field
         limits = atomic_limits(crystal, case.solver.tolerance, case.solver.max_iterations)
-        tree = coarsest_tree(crystal, case.qc.max_element * crystal.rows)
+        qc = case.qc
+        models = GlidePlaneModels(crystal, loading, limits, comm, qc.max_element, qc.order)
         if name == "full":
-            super().__init__(FullCrystal(crystal, tree, loading, limits, comm), "", 1.0)
+            super().__init__(models.every_atom(), "", 1.0)
         else:
             reach = int((STARTS["wide"] * expected / 2 + BEYOND_START) / grid.spacing[0])
-            tree = tree.refined(grid.middle(reach, RESOLVED_PLANES))
-            statics = AdaptiveQuasiCrystal(
-                crystal, tree, case.qc.order, case.qc.threshold, loading, limits, comm
-            )
+            statics = models.around_core(reach, RESOLVED_PLANES, qc.threshold)
             super().__init__(statics, "a separation of {:.1f} Å", 1.0)
         self.statics.set_load(1.0)
 

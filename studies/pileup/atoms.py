@@ -1,7 +1,6 @@
 """The three atomistic models of the pile-up: full, qc-fix and qc-zz."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from math import ceil
 
@@ -10,11 +9,7 @@ import numpy as np
 from atomistic.bicrystal import Bicrystal
 from atomistic.defects import local_disregistry
 from atomistic.statics import Statics, atomic_limits
-from qc.adaptive import AdaptiveQuasiCrystal
-from qc.bands import LOOK_AHEAD
-from qc.crystal import QuasiCrystal
-from qc.discretisation import coarsest_tree
-from qc.two_level import FullCrystal
+from qc.glide_plane import GlidePlaneModels
 from solvers.arrays import Floats, Ints
 from solvers.runtime import Comm
 from studies.atomic_models import AtomicBase
@@ -24,8 +19,6 @@ from studies.pileup.shear import unit_shear
 
 #: A core that spreads onto an inclined plane stays within this many a0 of its own.
 CORE_RADIUS = 4.0
-#: How fast quadratic meshes coarsen: see `Tree.unbalanced`. A straight band allows the most.
-_UNBALANCED = {"qc-fix": (2, 8), "qc-zz": (2,)}
 
 
 def bicrystal(case: PileupCase, spacing: float) -> Bicrystal:
@@ -53,29 +46,13 @@ def build(case: PileupCase, name: str, crystal: Bicrystal, comm: Comm) -> Static
         unit_shear, boundary=crystal.boundary * spacing, contrast=case.material.contrast
     )
     limits = atomic_limits(crystal, case.solver.tolerance, case.solver.max_iterations)
-    coarsest = coarsest_tree(crystal, case.qc.max_element * crystal.rows)
+    models = GlidePlaneModels(crystal, loading, limits, comm, case.qc.max_element, case.qc.order)
+    rows = case.qc.resolved_rows
     if name == "full":
-        return FullCrystal(crystal, coarsest, loading, limits, comm)
-    order = case.qc.order
-    unbalanced = _UNBALANCED[name] if order == 2 else ()
-    tree = replace(coarsest, unbalanced=unbalanced).refined(_resolved_at_first(case, name, crystal))
+        return models.every_atom()
     if name == "qc-fix":
-        return QuasiCrystal(crystal, tree, order, loading, limits, comm)
-    return AdaptiveQuasiCrystal(crystal, tree, order, case.qc.threshold, loading, limits, comm)
-
-
-def _resolved_at_first(case: PileupCase, name: str, crystal: Bicrystal) -> Ints:
-    """The band of qc-fix, or the source of qc-zz."""
-    middle, rows = crystal.grid.middle, case.qc.resolved_rows
-    if name == "qc-zz":
-        # A trial dipole that fails must not have asked for a longer band.
-        source = ceil(case.source.half_width)
-        return np.append(middle(source + 4, rows), middle(source + LOOK_AHEAD + 4, 3))
-    if case.qc.order == 1:
-        return middle(crystal.columns, rows)
-    # Fewer rows would lower the Peierls barrier, but deep in Phase B no core is held by it.
-    deep = min(crystal.boundary + 2 * int(TRANSMISSION_DEPTH), crystal.columns)
-    return np.append(middle(deep, rows), middle(crystal.columns, max(rows // 2, 3)))
+        return models.fixed_band(rows, crystal.boundary + 2 * int(TRANSMISSION_DEPTH))
+    return models.around_source(ceil(case.source.half_width), rows, case.qc.threshold)
 
 
 class AtomicModel(AtomicBase):
