@@ -6,6 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from studies.core import case as core
 from studies.crystal.settings.continuum import Continuum
+from studies.crystal.settings.qc import Quasicontinuum
 from studies.general import conditions
 from studies.general.case import SpecimenCase
 from studies.general.shapes import Point, Region
@@ -148,6 +149,7 @@ class CrystalCase(SpecimenCase):
     """Atoms that are given one by one."""
     loading: Loading = Loading()
     continuum: Continuum = Continuum()
+    qc: Quasicontinuum = Quasicontinuum()
     solver: Solver = Solver()
 
     @model_validator(mode="after")

@@ -8,7 +8,7 @@ from atomistic.full import FullModel
 from atomistic.model import CrystalModel
 from atomistic.statics import atomic_limits
 from solvers.runtime import Comm
-from studies.crystal import continuum, preview, problem
+from studies.crystal import continuum, preview, problem, quasicontinuum
 from studies.crystal.calibration import calibrate
 from studies.crystal.calibration_figures import plot_calibration
 from studies.crystal.case import CrystalCase
@@ -18,6 +18,7 @@ from studies.runner.study import FirstMesh, Study
 
 MODELS = {
     "full": "every atom",
+    "qc": "the adaptive Quasicontinuum",
     "fe-elastic": "anisotropic elasticity, with the criteria of Griffith, Rice or ideal strength",
     "fe-pn": "anisotropic elasticity, with planes that slip and open",
 }
@@ -30,6 +31,8 @@ _WORTH_COUNTING = 1e9
 
 def memory(case: CrystalCase, name: str) -> float:
     """Estimated peak bytes of a model."""
+    if name == "qc":
+        return quasicontinuum.memory(case)
     if name.startswith("fe-"):
         return continuum.memory(case, name)
     crystal = problem.crystal(case)
@@ -46,6 +49,8 @@ def start(
     crystal = problem.crystal(case)
     if name.startswith("fe-"):
         return CrystalSimulation(case, crystal, continuum.start(case, name, calibration, comm))
+    if name == "qc":
+        return CrystalSimulation(case, crystal, quasicontinuum.build(case, crystal, comm))
     limits = atomic_limits(crystal, case.solver.tolerance, case.solver.max_iterations)
     model: CrystalModel = FullModel(crystal, limits, comm)
     return CrystalSimulation(case, crystal, model)
@@ -58,6 +63,8 @@ def unsupported(case: CrystalCase, name: str) -> str | None:
 
 def first_mesh(case: CrystalCase, name: str) -> FirstMesh | None:
     """That of a reduced model, for a preview."""
+    if name == "qc":
+        return quasicontinuum.first_mesh(case)
     return continuum.first_mesh(case, name) if name.startswith("fe-") else None
 
 

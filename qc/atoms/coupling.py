@@ -1,0 +1,204 @@
+"""Resolved atoms and elements, joined without ghost forces.
+
+Equilibrium is that of forces, each from the model that is right where it acts. Resolved atoms and
+tied nodes get those of the potential, from the resolved atoms inside their whole buffer. All other
+functions get those of the elements. Both vanish under a uniform strain.
+
+No energy has these forces as its gradient, so minimisers are given one that comes close,
+
+    V = E_atoms(resolved and ring, cut free) + E_elements(beyond the ring) - load f.u - g.u,
+
+and the dead load g is renewed until the two agree (Shenoy et al., 1999).
+"""
+
+from functools import cached_property
+from itertools import combinations
+from math import factorial
+
+import numpy as np
+from scipy import linalg, sparse
+
+from atomistic.calculator import LammpsCalculator
+from atomistic.indenter import Contact, contact
+from qc.atoms.cluster import Cluster
+from qc.atoms.elements import Elements, congruent
+from qc.atoms.layout import Layout
+from solvers import parallel
+from solvers.arrays import Floats
+from solvers.runtime import Comm, Vec
+
+#: In V the ring's elements count by this share, for the bonds that the cut takes from its atoms.
+#: Those that an edge has cut count fully, since they may hold no atom at all.
+RING_SHARE = 0.25
+#: The stiffness that steadies a free rigid motion in V, as a share of a bond's.
+ANCHOR = 0.01
+
+
+class Coupling:
+    """The `Energy` V over the rows of a layout, for one period. Every method is collective.
+
+    `values` are whole arrays (rows, 3). Components that are no unknowns have no gradient.
+    """
+
+    def __init__(self, layout: Layout, calculators: list[LammpsCalculator], comm: Comm) -> None:
+        self._layout, self.load, crystal = layout, 0.0, layout.body.crystal
+        self._elements, count, d = Elements(layout), layout.inner_count, crystal.dimension
+        self._inner = Cluster(crystal, layout.sites[:count], calculators[0], comm)
+        self._buffered = Cluster(crystal, layout.sites, calculators[1], comm)
+        self._inner_phi = layout.phi[:count]
+        self._inner_transposed = self._inner_phi.T.tocsr()
+        self._untie = sparse.csr_array(layout.ties.T)
+        whole = np.isclose(layout.mesh.measures, layout.body.geometry.cell**d / factorial(d), 0.2)
+        self._shares = np.where(layout.ring & whole, RING_SHARE, 1.0)[self._elements.simplices]
+        #: f (rows, 3).
+        self.applied = layout.of_sites(layout.body.pushed).T @ layout.body.forces
+        self._dead_load = np.zeros((layout.rows, 3))
+        #: The values and site energies from which V is counted, which keeps its last digits.
+        self._origin, self._origin_energies = self._dead_load, np.zeros(count)
+        #: The last values and load that were evaluated, and what `_uncorrected` gave.
+        self._last: tuple[Floats, float, Floats, float, Floats] | None = None
+        #: Of the state of the last `renew`: the forces that hold it, and its site energies.
+        self._reactions, self._site_energies = self._dead_load, np.zeros(len(layout.sites))
+        #: Its load and its largest force.
+        self._renewal: tuple[float, float] | None = None
+        #: Weak springs (rows, 3) to the origin, one for each rigid motion that nothing holds.
+        self._anchors = np.zeros((layout.rows, 3))
+        if (motions := self._free_motions(self._origin)).size:
+            pivots = linalg.qr(motions.T, mode="r", pivoting=True)[1][: motions.shape[1]]
+            bond = layout.body.laws[0].stiffness.max() * crystal.spacing / 2
+            self._anchors.flat[np.flatnonzero(layout.free)[pivots]] = ANCHOR * bond
+        #: Atoms that have been given to the potential, summed over all evaluations.
+        self.work = 0
+
+    def evaluate(self, unknowns: Vec, gradient: Vec) -> float:
+        values = parallel.whole(unknowns).reshape(-1, 3)
+        sites, others, slopes = self._uncorrected(values)
+        change = values - self._origin
+        slopes = slopes - self._dead_load + self._anchors * change
+        parallel.assign(gradient, (slopes * self._layout.free).ravel())
+        work = np.vdot(self._dead_load - self._anchors * change / 2, change)
+        return float((sites - self._origin_energies).sum() + others - work)
+
+    def renew(self, values: Floats) -> float:
+        """Make V's gradient the true one at these values. Returns the largest force there."""
+        layout = self._layout
+        if self._renewal and self._renewal[0] == self.load and np.array_equal(self._origin, values):
+            return self._renewal[1]
+        completed = layout.completed(values)
+        positions = layout.reference + layout.phi @ completed
+        self._site_energies, forces = self._buffered.evaluate(positions)
+        self.work += len(positions)
+        by_elements = self._elements.evaluate(completed)[1]
+        internal = np.where(layout.atomic[:, None], -(layout.phi.T @ forces), by_elements)
+        external = self.load * self.applied
+        self._press(positions, external[layout.atom_rows])
+        internal, external = self._untied(internal), self._untied(external)
+        self._reactions = internal - external
+        true = (self._balanced(internal, values) - external) * layout.free
+        self._origin_energies, _, slopes = self._uncorrected(values)
+        self._origin, self._dead_load = values, slopes * layout.free - true
+        self._renewal = self.load, float(abs(true).max())
+        return self._renewal[1]
+
+    def stored(self) -> float:
+        """The energy at the last `renew`. It passes from the atoms to the elements across the ring.
+
+        Each site counts from its relaxed state without load, so the zero is that of any mesh.
+        """
+        layout = self._layout
+        in_elements, _ = self._elements.evaluate(
+            layout.completed(self._origin), 1 - self._elements.atomic_share
+        )
+        shares = (layout.phi @ (1.0 * layout.atomic)).clip(0, 1)
+        in_atoms = shares @ (self._site_energies - self._unloaded_energies)
+        return float(in_atoms + in_elements + sum(touch.energy for touch in self._contacts()))
+
+    def reaction(self) -> float:
+        """Its derivative by the load there, through the held components and the indenters."""
+        held = np.vdot(self._reactions, self._layout.prescribed)
+        return float(held + sum(touch.force for touch in self._contacts()))
+
+    def stiffness(self, values: Floats) -> sparse.csr_array:
+        """A positive stand-in (3 rows, 3 rows) for V's Hessian, with the held components in it."""
+        layout, d = self._layout, self._layout.mesh.dimension
+        stiffness = self._elements.stiffness(self._shares)
+        if layout.inner_count:
+            positions = self._inner_positions(layout.completed(values))
+            blocks = np.zeros((len(positions), 3, 3))
+            for touch in self._contacts(values):
+                blocks[touch.touching, :d, :d] += touch.springs[:, :, None] * touch.springs[:, None]
+            places = np.arange(len(blocks) + 1)
+            springs = layout.body.springs.stiffness(positions).tobsr((3, 3))
+            springs = springs + sparse.bsr_array((blocks, places[:-1], places))
+            stiffness = stiffness + congruent(self._inner_phi, springs)
+        return self._untie @ stiffness @ layout.ties + sparse.diags_array(self._anchors.ravel())
+
+    @cached_property
+    def _unloaded_energies(self) -> Floats:
+        return self._buffered.evaluate(self._layout.reference)[0]
+
+    def _uncorrected(self, values: Floats) -> tuple[Floats, float, Floats]:
+        """Without the dead load: V's site energies, the rest of it, and its gradient."""
+        if self._last and self._last[1] == self.load and np.array_equal(self._last[0], values):
+            return self._last[2:]
+        completed = self._layout.completed(values)
+        positions = self._inner_positions(completed)
+        sites, forces = self._inner.evaluate(positions)
+        self.work += len(positions)
+        others, slopes = self._elements.evaluate(completed, self._shares)
+        others += self._press(positions, forces) - self.load * np.vdot(self.applied, completed)
+        slopes = self._untied(slopes - self._inner_transposed @ forces - self.load * self.applied)
+        self._last = values, self.load, sites, others, slopes
+        return sites, others, slopes
+
+    def _untied(self, forces: Floats) -> Floats:
+        """With those on tied nodes passed on to their atoms."""
+        return (self._untie @ forces.ravel()).reshape(-1, 3)
+
+    def _inner_positions(self, completed: Floats) -> Floats:
+        return self._layout.reference[: self._layout.inner_count] + self._inner_phi @ completed
+
+    def _contacts(self, values: Floats | None = None) -> list[Contact]:
+        layout, values = self._layout, self._origin if values is None else values
+        positions = layout.reference[: layout.resolved_count] + values[layout.atom_rows]
+        return [contact(ball, self.load, positions) for ball in layout.body.boundary.indenters]
+
+    def _press(self, positions: Floats, forces: Floats) -> float:
+        """Add the forces of the indenters, which touch resolved atoms only. Returns their V."""
+        layout, energy = self._layout, 0.0
+        for ball in layout.body.boundary.indenters:
+            touch = contact(ball, self.load, positions[: layout.resolved_count])
+            forces[touch.touching, : layout.mesh.dimension] -= touch.gradient
+            energy += touch.energy
+        return energy
+
+    def _balanced(self, gradient: Floats, values: Floats) -> Floats:
+        """Less what would push the body along a motion that nothing holds.
+
+        Forces from two models do not quite sum to zero.
+        """
+        free, motions, balanced = self._layout.free, self._free_motions(values), gradient.copy()
+        balanced[free] -= motions @ np.linalg.lstsq(motions, gradient[free])[0]
+        return balanced
+
+    def _free_motions(self, values: Floats) -> Floats:
+        """The rigid motions (free components, motions) that move no held component."""
+        layout, d = self._layout, self._layout.mesh.dimension
+        places = self._places + values
+        places /= abs(places).max()
+        translation = np.ones(layout.rows)
+        translation[len(layout.mesh.coordinates) : layout.basis.size] = 0
+        motions = [np.outer(translation, axis) for axis in np.eye(3)]
+        motions += [
+            np.cross(np.cross(*np.eye(3)[[a, b]]), places) for a, b in combinations(range(d), 2)
+        ]
+        stacked = np.stack(motions, axis=-1)
+        resisted = stacked[layout.held]
+        sizes, mixtures = np.linalg.eigh(resisted.T @ resisted)
+        return stacked[layout.free] @ mixtures[:, sizes <= 1e-12 * sizes.max()]
+
+    @cached_property
+    def _places(self) -> Floats:
+        """The rows of the field X itself."""
+        spare = 3 - self._layout.mesh.dimension
+        return self._layout.interpolated(lambda points: np.pad(points, ((0, 0), (0, spare))))

@@ -1,0 +1,113 @@
+"""The energy of the elements of a layout: Cauchy-Born in their volume, and their surface's."""
+
+import numpy as np
+from scipy import sparse
+
+from qc.atoms.cauchy_born import first_piola, green_strain, mandel_basis
+from qc.atoms.geometry import Edge
+from qc.atoms.layout import Layout
+from qc.fitting import Facets
+from qc.quadrature import gauss_points
+from solvers.arrays import Floats, Ints
+
+
+class Elements:
+    """E = sum over points of w W(e) in the volume, and of w psi(e) on the surface, for a period.
+
+    Linear elements have one point; quadratic ones, and all facets, have their Gauss points.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self._laws, mesh, basis = layout.body.laws, layout.mesh, layout.basis
+        d = self._dimension = mesh.dimension
+        exposed = layout.elements[layout.surface.simplices]
+        facets = Facets(*(part[exposed] for part in layout.surface))
+        by_corner = np.argsort(facets.corners, kind="stable")
+        facets = Facets(*(part[by_corner] for part in facets))
+        centres, normals, areas = facets.geometry(mesh)
+
+        rules = []
+        for bent, points in ((False, np.full((1, d + 1), 1 / (d + 1))), (True, gauss_points(d))):
+            simplices = np.flatnonzero(layout.elements & (basis.curved == bent))
+            rules.append((points, simplices, mesh.measures[simplices]))
+        in_volume = sum(len(points) * len(simplices) for points, simplices, _ in rules)
+        for corner in range(d + 1):
+            points, own = (
+                np.insert(gauss_points(d - 1), corner, 0, axis=1),
+                facets.corners == corner,
+            )
+            rules.append((points, facets.simplices[own], areas[own]))
+        #: The simplex of each point. Those of the volume come first.
+        self.simplices = np.concatenate([s.repeat(len(points)) for points, s, _ in rules])
+        sizes = np.concatenate([(size / len(p)).repeat(len(p)) for p, _, size in rules])
+        self._weights = sizes * layout.body.crystal.length
+        barycentric = np.vstack([np.tile(points, (len(s), 1)) for points, s, _ in rules])
+        #: At each point, the field that is 1 at the nodes of resolved cells and 0 at all others.
+        self.atomic_share = np.vecdot(barycentric, layout.atomic[mesh.simplices[self.simplices]])
+        width = basis.functions.shape[1]
+        slopes = [basis.shape_gradients(p, s).mT.reshape(-1, width) for p, s, _ in rules]
+        self._gradient = basis.matrix(np.vstack(slopes), self.simplices.repeat(d))
+        self._gradient.resize(self._gradient.shape[0], layout.rows)
+        self._divergence = self._gradient.T.tocsr()
+
+        grains = layout.grains[self.simplices[:in_volume]]
+        self._by_grain = [np.flatnonzero(grains == grain) for grain in range(len(self._laws))]
+        self._on_surface = slice(in_volume, None)
+        law = layout.body.surfaces(Edge(centres, normals))
+        stiffness = np.array([own.stiffness for own in self._laws])[layout.grains[facets.simplices]]
+        relieved = _traction_free(stiffness, normals)
+        relieved[layout.holding[facets.simplices].any(axis=1)] = np.eye(stiffness.shape[-1])
+        self._tension = np.vecmat(law.stress, relieved).repeat(d, axis=0)
+        self._membrane = (relieved.mT @ law.stiffness @ relieved).repeat(d, axis=0)
+
+    def evaluate(self, values: Floats, shares: Floats | float = 1.0) -> tuple[float, Floats]:
+        """E and its gradient (rows, 3), with each point counted by its share."""
+        gradients = (self._gradient @ values).reshape(-1, self._dimension, 3)
+        strains = green_strain(gradients)
+        energies, stresses = np.empty(len(strains)), np.empty_like(strains)
+        for law, points in zip(self._laws, self._by_grain, strict=True):
+            energies[points], stresses[points] = law(strains[points])
+        surface = self._on_surface
+        elastic = np.matvec(self._membrane, strains[surface])
+        energies[surface] = np.vecdot(self._tension + elastic / 2, strains[surface])
+        stresses[surface] = self._tension + elastic
+        weights = shares * self._weights
+        forces = first_piola(gradients, weights[:, None] * stresses)
+        return float(weights @ energies), self._divergence @ forces.reshape(-1, 3)
+
+    def stiffness(self, shares: Floats) -> sparse.csr_array:
+        """K (3 rows, 3 rows) of the unstrained volume."""
+        d = self._dimension
+        basis = mandel_basis(d)[:, :d].reshape(-1, 3 * d)
+        blocks = np.zeros((len(self._weights), 3 * d, 3 * d))
+        for law, points in zip(self._laws, self._by_grain, strict=True):
+            blocks[points] = basis.T @ law.stiffness @ basis
+        blocks *= (shares * self._weights)[:, None, None]
+        return congruent(self._gradient, _block_diagonal(blocks, d))
+
+
+def congruent(phi: sparse.csr_array, stiffness: sparse.sparray) -> sparse.csr_array:
+    """(phi x I)^T K (phi x I), for a `phi` that acts on each of three components alike."""
+    repeated = sparse.bsr_array(
+        (phi.data[:, None, None] * np.eye(3), phi.indices, phi.indptr), np.multiply(3, phi.shape)
+    )
+    return (repeated.T @ (stiffness.tobsr((3, 3)) @ repeated)).tocsr()
+
+
+def _block_diagonal(blocks: Floats, d: int) -> sparse.bsr_array:
+    """Of blocks (n, 3 d, 3 d), each stored as d by d blocks of 3 by 3."""
+    count = len(blocks) * d
+    parts = blocks.reshape(-1, d, 3, d, 3).swapaxes(2, 3).reshape(-1, 3, 3)
+    columns: Ints = np.arange(count).reshape(-1, d).repeat(d, axis=0).ravel()
+    return sparse.bsr_array((parts, columns, d * np.arange(count + 1)), (3 * count, 3 * count))
+
+
+def _traction_free(stiffness: Floats, normals: Floats) -> Floats:
+    """Q (n, m, m): Q e is the strain that stretches a surface as e does, and leaves it no traction.
+
+    A free surface has that strain under it, whatever an element makes of it.
+    """
+    d = normals.shape[1]
+    across = np.einsum("nj,mji->nmi", normals, mandel_basis(d)[:, :d])
+    tractions = across.mT @ stiffness
+    return np.eye(stiffness.shape[-1]) - across @ np.linalg.solve(tractions @ across, tractions)

@@ -1,0 +1,230 @@
+"""The unknowns of one mesh, and how the atoms and the elements follow from them.
+
+A *row* is a function of the mesh, or after those a resolved atom, and has three components.
+
+- An atom of a resolved cell is at X + s + its own row, where s is the relaxation of the surface.
+- One layer of cells around the resolved ones is the *ring*. Its elements are linear, and all
+  others quadratic.
+- The atoms of the ring, and of two more layers, are the *buffer*, at X + s + the mesh's field.
+  Their bonds to the resolved atoms are all that joins the two.
+- A node of a resolved cell that moves hardly any buffer atom is no unknown, but is *tied* to the
+  resolved atoms around it by an affine fit. So the mesh has a field everywhere.
+"""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from qc.atoms.body import Body
+from qc.atoms.cluster import REACH
+from qc.atoms.geometry import Edge, Geometry
+from qc.fitting import Facets, shifted
+from qc.interpolation import Basis
+from qc.tree import Tree
+from qc.triangulation import Triangulation, edge_corners
+from solvers.arrays import Floats, Ints, Mask
+from specimen.conditions import prescribed
+from specimen.grid import CubicGrid
+from specimen.shapes import Shape
+
+#: A tied node is fitted to as many atoms as so many cells hold, and to no fewer than so many.
+FITTED_CELLS, FEWEST_FITTED = 1.2, 10
+#: A node moves enough atoms to be an unknown if the squares of its function there sum to this.
+LEAST_SUPPORT = 0.5
+#: A point outside the material goes to the closest of so many simplices nearby.
+_CANDIDATES = 8
+
+
+class Plan(NamedTuple):
+    """What tells one mesh from another."""
+
+    tree: Tree[CubicGrid]
+    #: The sorted cells whose atoms are resolved. They and their ring are leaves of the tree.
+    resolved: Ints
+
+    @classmethod
+    def first(cls, geometry: Geometry, wanted: Ints) -> "Plan":
+        """Before any load: the coarsest mesh, with the given defects and `wanted` resolved."""
+        seeds = np.concatenate([geometry.permanent, geometry.given_defects(), wanted])
+        resolved = geometry.around(seeds)
+        return cls(geometry.coarsest.refined(geometry.grid.widened(resolved)), resolved)
+
+    def same_as(self, other: "Plan") -> bool:
+        same_tree = np.array_equal(self.tree.split, other.tree.split)
+        return same_tree and np.array_equal(self.resolved, other.resolved)
+
+
+class Layout:
+    """Of a body on the mesh of a plan. The same on all ranks."""
+
+    def __init__(self, body: Body, plan: Plan) -> None:
+        self.body, self.plan, geometry = body, plan, body.geometry
+        grid, crystal = geometry.grid, body.crystal
+        (mesh, _, inside), self.cells = geometry.mesh(plan.tree)
+        #: Which simplices are in the specimen, and in each held region.
+        self.material, self.holding = inside[:, 0], inside[:, 1:]
+        self.surface = Facets.between(mesh, self.material, ~self.material, hull=True)
+        self.mesh = mesh = self._on_atomic_planes(mesh)
+        self.grains = crystal.grain_at(mesh.centroids)
+
+        with_ring = grid.widened(plan.resolved)
+        resolved = self.material & np.isin(self.cells, plan.resolved)
+        #: Which simplices carry a Cauchy-Born energy, and which of those are in the ring.
+        self.elements = self.material & ~resolved
+        self.ring = self.elements & np.isin(self.cells, with_ring)
+        linear = np.isin(np.arange(len(mesh.coordinates)), mesh.simplices[resolved | self.ring])
+        straight = linear[mesh.simplices[:, edge_corners(mesh.dimension)]].all(axis=-1)
+        self.basis = Basis(mesh, self.elements[:, None] & ~straight)
+
+        with_buffer = grid.widened(with_ring, int(REACH))
+        sites, homes = geometry.sites_in(with_buffer)
+        layers = 2 - np.isin(homes, with_ring) - np.isin(homes, plan.resolved)
+        order = np.argsort(layers, kind="stable")
+        #: The resolved sites, those of the ring, and the rest of the buffer; each sorted.
+        self.sites, self.homes = sites[order], homes[order]
+        #: How many of them are resolved, and how many are that or in the ring.
+        self.resolved_count, self.inner_count = np.bincount(layers, minlength=2).cumsum()[:2]
+        self.rows = self.basis.size + self.resolved_count
+        self.atom_rows = slice(self.basis.size, self.rows)
+        #: s (sites, 3), and X + s.
+        self.shifts = body.skin.shifts(with_buffer, self.sites)
+        self.reference = crystal.in_space(self.sites) + self.shifts
+        #: Takes the rows to the displacements of the sites from there.
+        self.phi = self.of_sites(self.sites)
+
+        #: The rows whose forces come from the potential: atoms, and the nodes of resolved cells.
+        self.atomic = np.isin(np.arange(self.rows), mesh.simplices[resolved])
+        self.atomic[self.atom_rows] = True
+        support = (self.phi[: self.inner_count] ** 2).sum(axis=0)
+        self.tied = self.atomic & (support < LEAST_SUPPORT) & (self.resolved_count > 0)
+        #: The components (rows, 3) that are prescribed, and their values for a load factor of 1.
+        self.held, self.prescribed = self._conditions()
+        used = np.isin(np.arange(self.rows), self.basis.functions[self.material])
+        used[self.atom_rows] = True
+        #: The components that are unknowns.
+        self.free = (used & ~self.tied)[:, None] & ~self.held
+        #: Takes all components, flattened, to the same with those of the tied nodes filled in.
+        self.ties = self._ties()
+
+    @property
+    def resolved(self) -> Ints:
+        """The sorted sites that have unknowns of their own."""
+        return self.sites[: self.resolved_count]
+
+    def resolves(self, cells: Ints) -> bool:
+        return bool(np.isin(cells, self.plan.resolved).all())
+
+    def completed(self, values: Floats) -> Floats:
+        """Values (rows, 3) with those of the tied nodes filled in."""
+        return (self.ties @ values.ravel()).reshape(-1, 3)
+
+    def of_points(self, points: Floats) -> sparse.csr_array:
+        """The matrix that takes the rows to the mesh's field at points (n, d)."""
+        phi = self.basis.at(points, self._simplices_at(points))
+        phi.resize(len(points), self.rows)
+        return phi
+
+    def of_sites(self, sites: Ints) -> sparse.csr_array:
+        """The same for sites. Resolved ones get their own row."""
+        places = np.searchsorted(self.resolved, sites)
+        own = np.append(self.resolved, -1)[places] == sites
+        others = self.of_points(self.body.crystal.positions(sites[~own]))
+        stacked = sparse.vstack([_picking(self.basis.size + places[own], self.rows), others], "csr")
+        return stacked[np.argsort(np.argsort(~own, kind="stable"))]
+
+    def interpolated(self, field: Callable[[Floats], Floats]) -> Floats:
+        """The rows (rows, 3) of a field of points: it is met at nodes, midpoints and atoms."""
+        nodes, edges = self.mesh.coordinates, self.basis.edges
+        atoms = self.body.crystal.positions(self.resolved)
+        values = field(np.vstack([nodes, nodes[edges].mean(axis=1), atoms])).astype(float)
+        values[len(nodes) : self.basis.size] -= values[edges].mean(axis=1)
+        return values
+
+    def transfer(self, target: "Layout") -> sparse.csr_array:
+        """The matrix that takes our completed rows to those of another layout."""
+        nodes, edges = target.mesh.coordinates, target.basis.edges
+        at_nodes = self.of_points(nodes)
+        chords = (at_nodes[edges[:, 0]] + at_nodes[edges[:, 1]]) / 2
+        bulges = self.of_points(nodes[edges].mean(axis=1)) - chords
+        return sparse.vstack([at_nodes, bulges, self.of_sites(target.resolved)], "csr")
+
+    def _on_atomic_planes(self, mesh: Triangulation) -> Triangulation:
+        """With the surface on the dividing surface, and held edges on the first held atoms.
+
+        Either is up to a spacing from where the shapes have it, which a small specimen feels.
+        """
+        centres, normals, _ = self.surface.geometry(mesh)
+        moves = [(self.surface, self.body.surfaces(Edge(centres, normals)).offset)]
+        for (_, shape), held in zip(self.body.geometry.holders, self.holding.T, strict=True):
+            facets = Facets.between(mesh, self.material & ~held, held, hull=False)
+            moves.append((facets, self._gaps(shape, Edge(*facets.geometry(mesh)[:2]))))
+        return shifted(mesh, moves)
+
+    def _gaps(self, shape: Shape, edge: Edge) -> Floats:
+        """From places on a region's edge, along the normal, to the first plane of its atoms."""
+        crystal = self.body.crystal
+        rows, sites = crystal.near(edge.points, self.body.geometry.cell)
+        points = crystal.positions(sites)
+        depths = np.vecdot(points - edge.points[rows], edge.normals[rows])
+        gaps, inside = np.full(len(edge.points), np.inf), shape.contains(points, crystal.tolerance)
+        np.minimum.at(gaps, rows[inside], depths[inside])
+        return np.where(gaps < crystal.spacing, gaps.clip(0), 0)
+
+    def _simplices_at(self, points: Floats) -> Ints:
+        """The simplex of the material that holds each point, or is closest."""
+        mesh, found = self.mesh, self.mesh.holding(points)
+        lost = np.flatnonzero(~self.material[found])
+        material = np.flatnonzero(self.material)
+        if not len(material):
+            return np.full(len(points), -1)
+        ranks = 1 + np.arange(min(_CANDIDATES, len(material)))
+        candidates = material[self._material_centroids.query(points[lost], ranks)[1]]
+        shape = mesh.barycentric(points[lost, None], candidates)
+        depths = (shape / np.linalg.norm(mesh.slopes[candidates], axis=-1)).min(axis=-1)
+        found[lost] = candidates[np.arange(len(lost)), depths.argmax(axis=1)]
+        return found
+
+    @cached_property
+    def _material_centroids(self) -> KDTree:
+        return KDTree(self.mesh.centroids[self.material])
+
+    def _conditions(self) -> tuple[Mask, Floats]:
+        body, values = self.body, np.full((self.rows, 3), np.nan)
+        for (item, _), simplices in zip(body.geometry.holders, self.holding.T, strict=True):
+            rows = np.setdiff1d(self.basis.functions[simplices], -1)
+            field = partial(prescribed, item, crack_field=body.boundary.crack_field)
+            wanted = self.interpolated(field)[rows]
+            values[rows] = np.where(np.isnan(wanted), values[rows], wanted)
+        held, moved, _ = body.boundary.conditions(body.crystal.positions(self.resolved))
+        values[self.atom_rows] = np.where(held, moved, np.nan)
+        return ~np.isnan(values), np.nan_to_num(values)
+
+    def _ties(self) -> sparse.csr_array:
+        """By moving least squares (Lancaster and Salkauskas, 1981)."""
+        filled = self.tied[:, None] & ~self.held
+        kept = sparse.diags_array(1.0 * ~filled.ravel(), format="csr")
+        if not filled.any():
+            return kept
+        crystal, cell, nodes = self.body.crystal, self.body.geometry.cell, np.flatnonzero(self.tied)
+        in_cell = self.body.geometry.atoms_in_cell
+        count = min(max(round(FITTED_CELLS * in_cell), FEWEST_FITTED), self.resolved_count)
+        atoms, centres = crystal.positions(self.resolved), self.mesh.coordinates[nodes]
+        distances, near = KDTree(atoms).query(centres, 1 + np.arange(count))
+        weights = 1 - (distances / (1.05 * distances[:, -1:])) ** 2
+        terms = np.insert((atoms[near] - centres[:, None]) / cell, 0, 1, axis=-1)
+        inverses = np.linalg.pinv(terms.mT @ (weights[..., None] * terms), 1e-4, hermitian=True)
+        shares = weights * np.matvec(terms, inverses[:, 0])
+        node, axis = np.nonzero(filled[nodes])
+        rows = np.repeat(3 * nodes[node] + axis, count)
+        columns = 3 * (self.basis.size + near[node]) + axis[:, None]
+        return kept + sparse.csr_array((shares[node].ravel(), (rows, columns.ravel())), kept.shape)
+
+
+def _picking(columns: Ints, width: int) -> sparse.csr_array:
+    """The matrix whose rows pick these entries of a vector."""
+    count = len(columns)
+    return sparse.csr_array((np.ones(count), columns, np.arange(count + 1)), (count, width))
