@@ -37,7 +37,7 @@ AIM = 0.7
 #: direction is taken from.
 ROOM_NEEDED, ROOM_GIVEN, TRAIL = 2, 3, 8
 #: The error in energy may always be that of one cell at this strain.
-NEGLIGIBLE_STRAIN = 0.007
+NEGLIGIBLE_STRAIN = 0.003
 
 
 @dataclass(frozen=True)
@@ -200,7 +200,7 @@ class Assessment:
         cells = np.column_stack([layout.cells[self.examined], geometry.grid.cells_at(inner)])
         larger = cells[atomic & (self._sizes > 1)].ravel()
         seeds = np.concatenate([cells[atomic, 0], larger, self._jumps, wanted])
-        resolved = geometry.around(seeds)
+        resolved = geometry.resolving(seeds)
         if not coarsen:
             resolved = np.union1d(resolved, layout.plan.resolved)
         sizes = (self._sizes * growth).clip(1, 2**30).astype(np.int64)

@@ -23,6 +23,8 @@ CLOSENESS, SMALLEST_CUT = 0.05, 0.15
 #: What is thinner than so many cells stays resolved: material, a gap or a held strip in it, and
 #: a held layer on its surface. The nodes of a mesh could miss these.
 THIN_WALL, THIN_GAP, THIN_LAYER = 2.5, 2.2, 0.75
+#: Where a surface is resolved, it is to this depth in cells.
+SKIN = 3.0
 #: A given dislocation or crack tip starts with so many resolved cells around it.
 CORE_CELLS = 3
 #: Keeps the planes of a lattice off the faces of the cells.
@@ -87,6 +89,18 @@ class Geometry:
         """The cells and so many layers around them, but for those clear of the specimen."""
         cells = self.grid.widened(cells, layers)
         return cells[self.body.distance(self.grid.middles(cells)) < 1.25 * self.cell]
+
+    def resolving(self, seeds: Ints) -> Ints:
+        """The cells to resolve for the sake of these: a layer around them, and the skin there.
+
+        Under a relaxed surface, forces of opposite signs are left on the first unrelaxed planes. A
+        ring that ran between them would pass on only some.
+        """
+        cells = self.around(seeds)
+        middles = self.grid.middles(cells)
+        feet = projected(self.body, middles[self.body.distance(middles) > -SKIN * self.cell])
+        columns = [feet.beside(-depth * self.cell) for depth in np.arange(0, SKIN, 0.5)]
+        return np.union1d(cells, self.grid.cells_at(np.vstack(columns)))
 
     def mesh(self, tree: Tree[CubicGrid]) -> tuple[Fitted, Ints]:
         """Fitted to the specimen and to each held region; and a cell in each simplex's leaf."""

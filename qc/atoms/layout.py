@@ -50,7 +50,7 @@ class Plan(NamedTuple):
     def first(cls, geometry: Geometry, wanted: Ints) -> "Plan":
         """Before any load: the coarsest mesh, with the given defects and `wanted` resolved."""
         seeds = np.concatenate([geometry.permanent, geometry.given_defects(), wanted])
-        resolved = geometry.around(seeds)
+        resolved = geometry.resolving(seeds)
         return cls(geometry.coarsest.refined(geometry.grid.widened(resolved)), resolved)
 
     def same_as(self, other: "Plan") -> bool:

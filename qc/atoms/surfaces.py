@@ -9,6 +9,7 @@ surface; S lacks their further relaxation.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from atomistic.boundary import Boundary
@@ -25,9 +26,10 @@ from solvers.runtime import MPI, Vec
 
 #: Depths in cells: atoms relax down to the first, count down to the second, and exist to the last.
 RELAXED, COUNTED, GATHERED = 1.25, 2.25, 3.5
-#: Where relaxed atoms meet unrelaxed ones the surface stress jumps, which shears the skin. So the
-#: relaxed ones go on for this many cells beyond those that are used.
-RUN_OUT = 5
+#: A corner, or the end of the relaxed atoms, pulls at the skin. On a rigid base that pull would be
+#: spread far along it, and what reached the elements would be lost. So the skin is kept from sliding
+#: beyond about the first of these lengths, in cells, and is relaxed for the second beyond its use.
+SLIDING, RUN_OUT = 0.7, 3
 #: The radius of a patch's window, in cells.
 WINDOW = 2.5
 #: Patches are told apart by so many places along the specimen, and steps in each normal component.
@@ -86,15 +88,33 @@ class Skin:
         shifts = np.zeros((len(sites), 3))
         if free.any():
             places, rows = crystal.in_space(sites), np.flatnonzero(free)
-            springs = self._springs.stiffness(places)[rows][:, rows]
+            restraint = self._restraint(crystal.positions(sites), loose)[rows][:, rows]
+            springs = self._springs.stiffness(places)[rows][:, rows] + restraint
             stiffness = parallel.stack_rows(springs, len(rows), MPI.COMM_SELF)
-            unknowns, energy = stiffness.createVecRight(), _OnRigidBase(cluster, places, free)
+            unknowns = stiffness.createVecRight()
+            energy = _OnRigidBase(cluster, places, free, restraint)
             try:
                 Minimiser(energy, unknowns, stiffness, self._limits).minimise()
             except SolveError as error:
                 raise SolveError(f"in the relaxation of the surface, {error}") from error
             shifts[free] = unknowns.array_r
         return sites, shifts, cluster
+
+    def _restraint(self, points: Floats, loose: Mask) -> sparse.csr_array:
+        """R (3 n, 3 n) against the mean shift, along the surface, of the atoms under each cell."""
+        geometry, rows = self._geometry, np.flatnonzero(loose)
+        feet, normals = projected(geometry.body, points[rows])
+        # Some way in, or round-off would split a surface that runs along the faces of cells.
+        cells = geometry.grid.cells_at(feet - normals * geometry.cell / 2)
+        _, groups, counts = np.unique(cells, return_inverse=True, return_counts=True)
+        normals = np.pad(normals, ((0, 0), (0, 3 - points.shape[1])))
+        along = np.eye(3) - normals[:, :, None] * normals[:, None]
+        blocks = along / np.sqrt(counts[groups])[:, None, None]
+        shape = 3 * len(points), 3 * len(counts)
+        means = sparse.bsr_array((blocks, groups, np.append(0, loose.cumsum())), shape).tocsr()
+        grain = geometry.crystal.grains[0]
+        spring = grain.stiffness.max() * grain.atomic_volume / (SLIDING * geometry.cell) ** 2
+        return sparse.csr_array(spring * means @ means.T)
 
     def _under_surface(self, cells: Ints, depth: float) -> Ints:
         geometry = self._geometry
@@ -105,7 +125,10 @@ class Skin:
 class _OnRigidBase:
     """The `Energy` of a cluster over the shifts of its `free` components."""
 
-    def __init__(self, cluster: Cluster, reference: Floats, free: Mask) -> None:
+    def __init__(
+        self, cluster: Cluster, reference: Floats, free: Mask, restraint: sparse.csr_array
+    ) -> None:
+        self._restraint = restraint
         self._cluster, self._reference, self._free = cluster, reference, free
         self._unrelaxed = cluster.evaluate(reference)[0]
 
@@ -113,8 +136,9 @@ class _OnRigidBase:
         positions = self._reference.copy()
         positions[self._free] += unknowns.array_r
         energies, forces = self._cluster.evaluate(positions)
-        gradient.array[:] = -forces[self._free]
-        return float((energies - self._unrelaxed).sum())
+        pull = self._restraint @ unknowns.array_r
+        gradient.array[:] = pull - forces[self._free]
+        return float((energies - self._unrelaxed).sum() + pull @ unknowns.array_r / 2)
 
 
 class Surfaces:

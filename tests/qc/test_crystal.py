@@ -5,7 +5,9 @@ import pytest
 from crystal.specimens import crystal, full, grain
 from support import run_on_ranks
 
+import studies
 from atomistic import Metal
+from atomistic.cubic import GPA
 from atomistic.load_loop import LoadLoop
 from atomistic.statics import atomic_limits
 from qc.atoms import Accuracy, QuasicontinuumModel
@@ -14,6 +16,7 @@ from qc.atoms.layout import Plan
 from solvers.errors import SolveError
 from solvers.runtime import MPI
 from specimen import Ball, Box, Force, Indenter, LoadPath, Strain, Support
+from studies.crystal.definition import STUDY
 
 GRADIENT = [[0.02, 0.015], [-0.01, -0.012], [0.008, 0.0]]
 
@@ -141,3 +144,25 @@ def test_a_mesh_that_is_allowed_to_be_poor_says_so():
 def test_it_stops_rather_than_resolve_too_many_atoms():
     with pytest.raises(SolveError, match=r"qc\.max_resolved"):
         qc(punch(), max_resolved=150).trial(3.0)
+
+
+def test_a_case_of_millions_of_atoms_needs_none_of_them_for_a_uniform_strain():
+    case = {
+        "study": "crystal",
+        "material": {"potential": "Cu_u3.eam", "element": "Cu"},
+        "specimen": {"outline": {"box": [[-3000, -2000], [3000, 2000]]}},
+        "loads": [
+            {"region": {"outside": {"ball": [0, 0], "radius": 1900}}, "strain": [[1, 0], [0, 0]]}
+        ],
+        "loading": {"path": [0, 0.001], "steps": 1},
+    }
+    case = studies.load_case(case)
+    simulation = STUDY.start(case, "qc", {}, MPI.COMM_SELF)
+    rows = [simulation.advance().row for _ in range(2)]
+    # C11 = 167.3 GPa, over 2.4e7 A^2. Surface stress adds a few percent to the force at no load.
+    assert rows[1]["force"] - rows[0]["force"] == pytest.approx(
+        167.3 / GPA * 2.4e7 * 0.001, rel=0.01
+    )
+    assert rows[1]["dofs"] < 3e4 < 7e6 < simulation.summary()["sites"]
+    assert simulation.fields().cells.shape[1] == 3
+    assert STUDY.memory(case, "qc") < 2e9 < STUDY.memory(case, "full")
