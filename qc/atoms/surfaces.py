@@ -27,8 +27,8 @@ from solvers.runtime import MPI, Vec
 #: Depths in cells: atoms relax down to the first, count down to the second, and exist to the last.
 RELAXED, COUNTED, GATHERED = 1.25, 2.25, 3.5
 #: A corner, or the end of the relaxed atoms, pulls at the skin. On a rigid base that pull would be
-#: spread far along it, and what reached the elements would be lost. So the skin is kept from sliding
-#: beyond about the first of these lengths, in cells, and is relaxed for the second beyond its use.
+#: spread far along it, and what reached the elements would be lost. So the skin is kept from
+#: sliding beyond the first of these lengths, in cells, and relaxed for the second beyond its use.
 SLIDING, RUN_OUT = 0.7, 3
 #: The radius of a patch's window, in cells.
 WINDOW = 2.5
