@@ -86,7 +86,7 @@ class Domain:
         shapely.prepare(self._lines)
 
     def first_mesh(self) -> NestedMesh:
-        return NestedMesh(*triangulate(self._layout).linear()).merged(_SAME * self.geometry.spacing)
+        return NestedMesh(*triangulate(self._layout).linear())
 
     def memory(self) -> float:
         """The bytes of a run with two cracks across the specimen."""

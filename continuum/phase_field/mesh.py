@@ -13,7 +13,6 @@ import numpy as np
 import ufl
 from dolfinx import mesh as dolfinx_mesh
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from continuum.phase_field.smoothing import shaken, signed_areas
@@ -81,15 +80,6 @@ class NestedMesh:
         linear = (u[:, :3] - 4 * u[:, [4, 5, 3]]) / 3
         gradient = np.linalg.solve(corners[:, 1:] - corners[:, :1], linear[:, 1:] - linear[:, :1])
         return (gradient + gradient.transpose(0, 2, 1)) / 2
-
-    def merged(self, shortest: float) -> "NestedMesh":
-        """Without the edges that have no length, which gmsh may leave where two lines meet."""
-        ends = self.cells[:, _ENDS].reshape(-1, 2)
-        short = ends[np.linalg.norm(np.subtract(*self.vertices[ends.T]), axis=1) < shortest]
-        links = sparse.coo_array((np.ones(len(short)), short.T), (len(self.vertices),) * 2)
-        numbers = connected_components(links, directed=False)[1].astype(np.int64)
-        cells, firsts = numbers[self.cells], np.unique(numbers, return_index=True)[1]
-        return NestedMesh(self.vertices[firsts], cells[np.diff(cells[:, _ENDS]).all(axis=(1, 2))])
 
     def refined(
         self,

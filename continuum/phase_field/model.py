@@ -22,7 +22,7 @@ from specimen import Problem
 from specimen.gauge import gauge_of
 
 #: The tolerance is this many times the lattice's, since one more Newton step follows its test.
-_SLACK = 1e3
+_SLACK = 5e3
 #: A step to a load is given up once it has dissipated this share of all energy: it is a jump.
 _JUMP = 0.25
 #: The last step predicts one that is up to this many times as long.

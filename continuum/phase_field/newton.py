@@ -80,7 +80,7 @@ class NewtonSteps:
         for _ in range(_MOST_PASSES):
             clipped = _clipped(step, room)
             whole, left = (self._gain(gradient, c, vector) for vector in (step, clipped))
-            if left >= _LEFT * whole > 0 or clipped.equal(step):
+            if (whole > 0 and left >= _LEFT * whole) or clipped.equal(step):
                 break
             cut = clipped.array_r != step.array_r
             free, rest = free & ~cut, np.where(cut, clipped.array_r, rest)
