@@ -34,6 +34,7 @@ lint: .venv/installed-for-tests
 docs: install
 	$(BIN)/python docs/case_keys.py
 	$(BIN)/python docs/sketches.py
+	$(BIN)/python docs/mesostructure.py
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
 	$(PIP_INSTALL) $(EDITABLE) .
