@@ -33,6 +33,7 @@ class Alloy:
         self.weighable = first.weighable
         if any(len(metal.terms) > 1 for metal in metals) or not (alike and distinct):
             raise ValueError(self._refusal(first))
+        words: tuple[terms.Word, ...]
         if self.weighable:
             file, labels = PotentialFile.read(own[0].files[0]), [str(term.entry) for term in own]
             tables = dynamo.alloy(file, labels, own[0].style)

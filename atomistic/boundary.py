@@ -160,7 +160,7 @@ class Boundary:
         """
         body, tolerance = self._crystal.problem.specimen.shape, 100 * self._crystal.tolerance
         d = body.dimension
-        scattered = np.random.default_rng(0).uniform(*body.bounds, (4000, d))
+        scattered = np.random.default_rng(0).uniform(body.bounds[0], body.bounds[1], (4000, d))
         points, normals = onto_edge(body, scattered, tolerance)
         on_rim = (abs(body.distance(points)) < tolerance) & region.contains(points, tolerance)
         if not on_rim.any():

@@ -97,7 +97,7 @@ class FullModel(EventWatch):
         local = {name: self._comm.gather(values) for name, values in self._measured().items()}
         if self._comm.rank > 0:
             return None
-        arrays = {name: np.concatenate(parts) for name, parts in local.items()}
+        arrays = {name: np.concatenate(parts or []) for name, parts in local.items()}
         atoms = Configuration(self.crystal, self._sites, arrays["displacement"]).atoms
         for name, values in arrays.items():
             atoms.set_array(name, values)

@@ -28,7 +28,8 @@ def pairs(positions: Floats, period: float | None, radius: float, centres: Ints)
     found = ours.sparse_distance_matrix(everyone, radius, output_type="ndarray")
     found = found[np.argsort(found["i"], kind="stable")]
     first, second = found["i"], found["j"]
-    vectors, shifts = positions[second] - positions[centres[first]], np.zeros(1)
+    vectors = positions[second] - positions[centres[first]]
+    shifts: np.ndarray = np.zeros(1)
     if period is not None:
         vectors[:, 2] -= period * np.rint(vectors[:, 2] / period)
         most = ceil(radius / period - 0.5)

@@ -51,10 +51,8 @@ class Polycrystal(Crystal):
         self._starts = np.cumsum([0, *(lattice.size for lattice in lattices)])
         self._overlap = material.overlap * self.spacing
         #: The region of each grain and then of each insert, if it has one.
-        self._regions = [
-            None if part.region is None else specimen.region(part.region)
-            for part in (*self.grains, *material.inserts)
-        ]
+        named = [grain.region for grain in self.grains] + [part.region for part in material.inserts]
+        self._regions = [None if region is None else specimen.region(region) for region in named]
         self._given = self._inserted_atoms()
         #: The sites of the inserts, which no lattice describes.
         self.inserted: Ints = self._starts[-1] + np.arange(len(self._given))

@@ -1,7 +1,7 @@
 """The defects of a crystal, as any model of it reports them, and the events that change them."""
 
 from dataclasses import dataclass, field, fields
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -66,7 +66,8 @@ class Defects:
     def from_arrays(cls, state: State, prefix: str) -> Self | None:
         """The inverse of `arrays`; None if the snapshot has none."""
         names = [prefix + part.name for part in fields(cls)]
-        return cls(*(state[name][()] for name in names)) if names[0] in state else None
+        values: list[Any] = [state[name][()] for name in names if name in state]
+        return cls(*values) if values else None
 
 
 def _furthest(points: Floats, others: Floats) -> float:

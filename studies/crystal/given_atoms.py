@@ -3,6 +3,7 @@
 import io
 import re
 from pathlib import Path
+from typing import Any
 
 import ase.io
 import numpy as np
@@ -32,25 +33,21 @@ def _from_file(path: Path, numbers: list[int], default: int) -> Atoms:
     try:
         text = path.read_bytes().decode("utf-8-sig", errors="replace")
         if re.search(r"(?m)\bxlo\s+xhi\b", text):
-            atoms, named = _lammps_data(text), bool(re.search(r"(?m)^\s*Masses\b", text))
+            # Atoms stay where the file has them, whatever their image flags say.
+            atoms = _by_ase(io.StringIO(text, None), format="lammps-data", read_image_flags=False)
+            named = bool(re.search(r"(?m)^\s*Masses\b", text))
         elif text.startswith("ITEM:"):
-            atoms, named = (
-                ase.io.read(io.StringIO(text), format="lammps-dump-text", parallel=False),
-                " element" in text,
-            )
+            atoms = _by_ase(io.StringIO(text, None), format="lammps-dump-text")
+            named = " element" in text
         elif re.match(r"\s*\d+\s*\n", text):
-            atoms, named = (
-                ase.io.read(io.StringIO(text, None), format="extxyz", parallel=False),
-                True,
-            )
+            atoms, named = _by_ase(io.StringIO(text, None), format="extxyz"), True
         else:
-            atoms, named = ase.io.read(path, parallel=False, do_not_split_by_at_sign=True), True
+            atoms, named = _by_ase(path, do_not_split_by_at_sign=True), True
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}") from error
     except Exception as error:  # each of ASE's readers fails in its own ways
         cause = str(error) or type(error).__name__
         raise InputError(f"ASE cannot read {path} as a file of atoms: {cause}") from error
-    assert isinstance(atoms, Atoms)
     if not len(atoms) or not np.isfinite(atoms.positions).all():
         raise InputError(f"{path} has no atoms, or some with no finite position")
     if numbers or not named:
@@ -63,10 +60,7 @@ def _from_file(path: Path, numbers: list[int], default: int) -> Atoms:
     return atoms
 
 
-def _lammps_data(text: str) -> Atoms:
-    """Atoms stay where the file has them, whatever their image flags say."""
-    atoms = ase.io.read(
-        io.StringIO(text, None), format="lammps-data", read_image_flags=False, parallel=False
-    )
+def _by_ase(source: io.StringIO | Path, **options: Any) -> Atoms:
+    atoms = ase.io.read(source, parallel=False, **options)
     assert isinstance(atoms, Atoms)
     return atoms

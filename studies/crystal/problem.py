@@ -16,6 +16,7 @@ from solvers import SolveError
 from solvers.errors import InputError
 from specimen import Problem
 from studies.core.calibration import quietly, structure_of
+from studies.crystal import case as schema
 from studies.crystal import given_atoms
 from studies.crystal.case import CrystalCase
 from studies.general.case import about
@@ -74,7 +75,8 @@ def problem(case: CrystalCase) -> Problem[CrystalMaterial]:
     """All that a model is built from."""
     material, own = case.material, phases(case)
     grains, metals = [], {phase.metal.element: phase.metal for phase in own}
-    for number, (keys, phase) in enumerate(zip((material, *case.grains), own, strict=True)):
+    tables: list[schema.Material | schema.Grain] = [material, *case.grains]
+    for number, (keys, phase) in enumerate(zip(tables, own, strict=True)):
         key = f"grains[{number}]" if number else "material"
         with about(f"{key}.orientation"):
             axes = orientation(**(keys.orientation or material.orientation).model_dump())
@@ -91,7 +93,8 @@ def problem(case: CrystalCase) -> Problem[CrystalMaterial]:
             atoms = given_atoms.read(given, material.element)
         for element in (chemical_symbols[z] for z in np.unique(atoms.numbers)):
             metals[element] = metals.get(element) or _metal(case, element, key)
-        inserts.append(Insert(atoms, given.region and case.region(given.region, f"{key}.region")))
+        region = None if given.region is None else case.region(given.region, f"{key}.region")
+        inserts.append(Insert(atoms, region))
     try:
         potential = own[0].metal if len(metals) == 1 else Alloy(list(metals.values()))
     except ValueError as error:
