@@ -23,6 +23,8 @@ STALLED, SNAP_THROUGH = 1e-3, (0.25, 0.5, 1)
 #: After this many solves of one step have failed, the deflection is raised by this share of a step
 #: and held, and the model falls to where it is stable.
 FAILURES, PUSH = 2, 0.25
+#: Steps of the load that shrink to this share of it are closing in on an instability.
+SHORTEST = 1e-4
 #: A step is elastic, or nearly so, if it dissipates less than these shares of its work.
 ELASTIC, NEARLY_ELASTIC = 1e-4, 0.2
 #: Under this share of its peak force, a specimen has little left that a large step could miss.
@@ -92,6 +94,8 @@ class StepControl:
         distance = abs(load - last.load)
         length = branch.stride if 1.25 * branch.stride < distance else distance
         for _ in range(attempts):
+            if length < min(distance, SHORTEST * last.load):
+                break
             goal = load if length == distance else last.load + np.copysign(length, load - last.load)
             response = self._try_load(float(goal))
             # The error of the trapezoidal rule, over the work, goes with the square of the length.
