@@ -83,8 +83,9 @@ class Discretisation:
         domain = mesh.distributed(comm)
         self._symbols = symbols = _Symbols(domain)
         abstract, compiled = _compiled()
+        functions: dict[Any, Any]
         functions = {abstract.field: symbols.field, abstract.material: symbols.material}
-        self._forms = {
+        self._forms: dict[str, Any] = {
             name: fem.create_form(
                 form, [symbols.space] * form.ufcx_form.rank, domain, {}, functions, {}
             )

@@ -32,8 +32,8 @@ BAND_DAMAGE = 0.1
 _FROM_A_CORNER, _FROM_A_BAND = 0.7, 1.0
 #: Smoothing enlarges some cells. Up to this factor they are left so.
 _SLACK = 1.25
-#: Points are the same within this share of a spacing.
-_SAME = 1e-5
+#: A vertex is on a line within this share of a spacing.
+_ON_A_LINE = 1e-5
 #: Bytes for each unknown, the factor included.
 _BYTES = 4e3
 
@@ -161,7 +161,7 @@ class Domain:
         strides = np.clip(self.geometry.width / (15 * b), 1, 3)
         ahead = front + np.linspace(0, strides, 7)[:, None, None] * (near - far)
         kept = committed[mesh.cells].any(axis=1)
-        return self._refined(mesh, kept, ahead.reshape(-1, 2), 0.7 * b, self.size)
+        return self._refined(mesh, kept, ahead.reshape(-1, 2), max(0.7 * b, self.size), self.size)
 
     def _refined(
         self, mesh: NestedMesh, kept: Mask, points: Floats, reach: float, size: float
@@ -178,7 +178,7 @@ class Domain:
             return sizes > size + _FROM_A_BAND * self._scale * beyond
 
         def on_lines(vertices: Floats) -> Mask:
-            slack = _SAME * self.geometry.spacing
+            slack = _ON_A_LINE * self.geometry.spacing
             return shapely.dwithin(self._lines, shapely.points(vertices), slack)
 
         return mesh.refined(too_large, on_lines, kept)

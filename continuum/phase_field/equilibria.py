@@ -80,7 +80,7 @@ class Equilibria:
     def critical(self, found: Equilibrium) -> tuple[int, float]:
         """The vertex whose damage would grow first, and the load over that at which it would."""
         driving, resistance = self._gradients(found)
-        free = ~self.mesh.split(self._held)[1] & (self.mesh.split(found.state)[1] < _SPENT)
+        free = ~self._held[self.mesh.nodes.size :] & (self.mesh.split(found.state)[1] < _SPENT)
         ratios = np.divide(driving, resistance, np.zeros(len(free)), where=free & (resistance > 0))
         return int(np.argmax(ratios >= (1 - _TIE) * ratios.max())), float(ratios.max()) ** 0.5
 

@@ -158,9 +158,8 @@ class PhaseFieldModel:
         }
 
     def restore(self, state: State) -> None:
-        self._use(
-            NestedMesh(state["vertices"].copy(), state["cells"].copy()), state["opposed"].copy()
-        )
+        vertices, cells, opposed = (state[key].copy() for key in ("vertices", "cells", "opposed"))
+        self._use(NestedMesh(vertices, cells), opposed)
         self._sign = float(state["sign"])
         self._previous, self.committed = (
             Equilibrium(values.copy(), *measures.tolist())
@@ -174,10 +173,8 @@ class PhaseFieldModel:
 
         The mesh is refined at the place. If no load of this sign does damage, the ratio is 0.
         """
-        solid = self.domain.solid
-        ceiling = (
-            _NEVER * solid.strength**2 / solid.youngs_modulus * self.domain.geometry.solid.area
-        )
+        solid, area = self.domain.solid, self.domain.geometry.solid.area
+        ceiling = _NEVER * area * solid.strength**2 / solid.youngs_modulus
         for left in reversed(range(_ORIGINS + 1)):
             self.committed = self._previous = self._trial = self._equilibria.unloaded()
             unit = self._equilibria.elastic(self.committed.state, sign)
