@@ -1,6 +1,6 @@
 """fe-cz against the full lattice, on the bundled cases with planes and on the seeded outlines.
 
-    python benchmarks/continuum_specimens.py FOLDER [--no-full] [--halve] [CASE or SEED ...]
+    python -m benchmarks.continuum_specimens FOLDER [--no-full] [--halve] [CASE or SEED ...]
 
 `full` is read from FOLDER/NAME-full.json, as `random_outlines.py --keep` stores it, and is run and
 stored if that is missing. `--halve` shows how far the peak moves with elements of half the size.
