@@ -65,7 +65,7 @@ class CohesiveChecks:
             if piece.length < _SHORTEST * self._spacing:
                 self._short |= piece.distance(points) < 1e-5 * self._spacing
         law = zone.law
-        self._toughness = zone.bulk.interface.weights @ law.dissipation(1e12 * law.intact)
+        self._toughness = float(zone.bulk.interface.weights @ law.dissipation(1e12 * law.intact))
         self._found = {name: FirstExcess() for name in _DOUBTS}
         #: What each point of the cuts has dissipated by sliding.
         self._slid = np.zeros(len(points))

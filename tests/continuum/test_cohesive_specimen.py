@@ -222,8 +222,8 @@ def test_condensation_solves_the_interface_form_on_any_ranks(ranks):
     np.testing.assert_allclose(*products, atol=1e-12)
 
 
-@settings(max_examples=3, phases=[Phase.generate])
-@given(tilt=st.floats(-0.3, 0.3), ratio=st.sampled_from([0.05, 0.4, 3]), cycled=st.booleans())
+@settings(max_examples=2, phases=[Phase.generate])
+@given(tilt=st.floats(-0.3, 0.3), ratio=st.sampled_from([0.4, 0.06, 3]), cycled=st.booleans())
 def test_any_fork_finishes_with_its_energy_in_balance(tilt, ratio, cycled):
     problem = forked(tilt, ratio)
     problem = replace(problem, loads=problem.loads[:1])

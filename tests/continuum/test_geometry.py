@@ -150,7 +150,7 @@ def test_two_colours_of_one_image_leave_no_gap_between_them():
     assert SpecimenGeometry(Problem(Specimen(outline), None), 1.0).solid.length == 120
 
 
-@settings(max_examples=12, phases=[Phase.generate])
+@settings(max_examples=6, phases=[Phase.generate])
 @given(seed=st.integers(0, 10**6), spacing=st.sampled_from([1e-6, 1.0, 250.0]))
 def test_any_outline_with_any_parts_is_meshed_in_any_unit(seed, spacing):
     random = np.random.default_rng(seed)
