@@ -124,11 +124,12 @@ class ExtendedQC:
         )
 
         runs = Chords.through(self.mesh, elements).within(smooth)
-        _, lacking = self._pieces(runs)
-        if len(lacking := distinct(runs.where(lacking).bonds(grid))):
+        pieces, unsupported = self._pieces(runs)
+        if len(lacking := distinct(runs.where(unsupported).bonds(grid))):
             runs = runs.within(smooth.without(keys(grid, lacking)))
+            pieces, _ = self._pieces(runs)
         bonds = distinct(np.concatenate([taken, lacking, self.continuity.split]))
-        return bonds, BondRule(space.plain, runs, self._pieces(runs)[0])
+        return bonds, BondRule(space.plain, runs, pieces)
 
     def _pieces(self, runs: Chords) -> tuple[Ints, Mask]:
         """A label for the piece and the part of each run, and which need a dropped function."""
