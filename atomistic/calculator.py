@@ -184,10 +184,9 @@ class LammpsCalculator(Calculator):
 
         LAMMPS brings an atom back into the box from no further than a period.
         """
-        for axis in np.flatnonzero(self._periodic)[::-1]:
-            periods = (new[:, axis] - old[:, axis]) / self._edges[axis, axis]
-            if abs(periods).max() > 0.5:
-                new -= np.outer(np.rint(periods), self._edges[axis])
+        periods = (new - old) @ np.linalg.inv(self._edges)[:, self._periodic]
+        if abs(periods).max() > 0.5:
+            new -= np.rint(periods) @ self._edges[self._periodic]
         return new
 
     @contextmanager

@@ -20,7 +20,7 @@ class Event(NamedTuple):
     kind: str
     before: float
     after: float
-    #: The force at `before`.
+    #: The largest force of the states that were accepted on the way to `before`, in this step.
     force: float
     #: The step that has passed it.
     step: int
@@ -120,7 +120,8 @@ class LoadLoop:
             self._trial(event.load, stop_at_event=True)
             if (kind := model.event()) == "none":
                 model.commit()
-                event = event._replace(before=event.load, force=model.force())
+                force = max(event.force, model.force(), key=abs)
+                event = event._replace(before=event.load, force=force)
             else:
                 model.revert()
                 event = event._replace(kind=kind, after=event.load)

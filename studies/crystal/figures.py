@@ -72,7 +72,7 @@ def _plot_defects(results: Results, models: list[ModelResults], folder: Path) ->
     """A row for each model, whole and in close-up. All close-ups show the same window."""
     solid = results.calibration["period"] is None
     shown = [(model, model.summary["event_step"] or model.frame_steps[-1]) for model in models]
-    window = _window(results, shown, [0, 2] if solid else [0, 1])
+    window = _window(results, models, [0, 2] if solid else [0, 1])
     columns = 2 + any(step != model.frame_steps[-1] for model, step in shown)
     size = 4.4 * columns, 3.7 * len(models) + 0.6
     figure, rows = new_figure(len(models), columns, size=size, squeeze=False)
@@ -102,16 +102,15 @@ def _plot_defects(results: Results, models: list[ModelResults], folder: Path) ->
     return save(figure, folder / "defects.png", caption)
 
 
-def _window(results: Results, shown: list[tuple[ModelResults, int]], axes: list[int]) -> Floats:
-    """The corners of a box around the defects, or else around where they are expected."""
+def _window(results: Results, models: list[ModelResults], axes: list[int]) -> Floats:
+    """The corners of a box around all places that defects have been at, or are expected at."""
     points = [
-        at_step(model, table, index, "x", "y", "z")
-        for model, step in shown
-        for index in (step, model.frame_steps[-1])
+        at_step(model, table, step, "x", "y", "z")
+        for model in models
+        for step in model.frame_steps
         for table in ("dislocations", "crack_tips")
     ]
-    model = shown[0][0]
-    body = np.reshape(model.frame(0).bounds, (3, 2)).T
+    body = np.reshape(models[0].frame(0).bounds, (3, 2)).T
     for load in results.case.loads:
         if spot := (load.indenter and load.indenter.ball) or (load.k_field and load.k_field.tip):
             points.append(np.pad(spot, (0, 3 - len(spot))).clip(*body)[None])

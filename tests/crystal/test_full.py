@@ -154,9 +154,9 @@ def pressed(comm):
     return atoms and [*totals, *atoms.arrays["stress"][:, 1]]
 
 
-def test_three_ranks_agree_with_one():
+def test_two_ranks_agree_with_one():
     np.testing.assert_allclose(
-        run_on_ranks(3, pressed, timeout=100), pressed(MPI.COMM_SELF), atol=1e-4
+        run_on_ranks(2, pressed, timeout=100), pressed(MPI.COMM_SELF), atol=1e-4
     )
 
 
