@@ -14,8 +14,7 @@ from studies.runner.study import Figure
 
 def calibrate(case: LatticeCase) -> dict[str, Any]:
     """The contents of calibration.json."""
-    contract = getattr(case.continuum, "cell", "free") == "free"
-    return continuum_laws(case.material.build(case.disorder), contract=contract)
+    return continuum_laws(case.material.build(case.disorder))
 
 
 def plot_calibration(
