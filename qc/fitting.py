@@ -77,7 +77,7 @@ def fitted(points: Floats, simplices: Ints, shapes: Sequence[Shape], least: floa
         sides[on_edge], pinned[:, number] = 0, on_edge
         cut = ~on_edge[ends].any(axis=1)
         simplices, origins = _cut(simplices, ends[cut], len(points))
-        points, sides = np.vstack([points, crossings[cut]]), np.pad(sides, (0, cut.sum()))
+        points, sides = np.vstack([points, crossings[cut]]), np.pad(sides, (0, int(cut.sum())))
         new = pinned[ends[cut]].all(axis=1) | (np.arange(len(shapes)) == number)
         pinned, parents, inside = np.vstack([pinned, new]), parents[origins], inside[origins]
         within, flat = (sides[simplices] < 0).any(axis=1), ~sides[simplices].any(axis=1)

@@ -53,7 +53,8 @@ class Tree[G: (Grid, CubicGrid)]:
         The default makes the sites repatoms, if they are within the mesh.
         """
         axes = np.eye(len(self.lines[0]), dtype=np.int64)
-        split, needed = [], axes[:0]
+        split: list[Ints] = []
+        needed = axes[:0]
         for level in reversed(range(len(self.lines) - 1)):
             cells, extent = self._cells(sites, level)
             already = self.split[self.split[:, 0] == level, 1:]

@@ -148,7 +148,7 @@ class CubicGrid:
         return np.stack(self.indices(sites), axis=-1)
 
     def positions(self, sites: Ints) -> Floats:
-        return self.origin + self.coordinates(sites) * self.spacing
+        return np.add(self.origin, self.coordinates(sites) * self.spacing)
 
     def middles(self, cells: Ints) -> Floats:
         """The centre of each cell."""
@@ -177,7 +177,7 @@ class CubicGrid:
             side //= 2
             blocks = (blocks[:, None] + side * halves).reshape(-1, d)
             blocks = blocks[(blocks < np.subtract(self.shape, 1)).all(axis=1)]
-            centres = self.origin + (blocks + side / 2) * self.spacing
+            centres = np.add(self.origin, (blocks + side / 2) * self.spacing)
             blocks = blocks[distance(centres) <= reach + (side - 1) * self.spacing * d**0.5 / 2]
         return np.sort(self._cells(blocks))
 

@@ -32,6 +32,8 @@ from solvers.runtime import Comm, Vec
 RING_SHARE = 0.25
 #: The stiffness that steadies a free rigid motion in V, as a share of a bond's.
 ANCHOR = 0.01
+#: The largest displacement, in A, of a finite difference.
+_NUDGE = 1e-3
 
 
 class Coupling:
@@ -59,6 +61,8 @@ class Coupling:
         self._last: tuple[Floats, float, Floats, float, Floats] | None = None
         #: Of the state of the last `renew`: the forces that hold it, and its site energies.
         self._reactions, self._site_energies = self._dead_load, np.zeros(len(layout.sites))
+        #: The same forces with the applied ones and the indenters' left in.
+        self._internal = self._reactions
         #: Its load and its largest force.
         self._renewal: tuple[float, float] | None = None
         #: Weak springs (rows, 3) to the origin, one for each rigid motion that nothing holds.
@@ -93,7 +97,7 @@ class Coupling:
         external = self.load * self.applied
         self._press(positions, external[layout.atom_rows])
         internal, external = self._untied(internal), self._untied(external)
-        self._reactions = internal - external
+        self._internal, self._reactions = internal, internal - external
         true = (self._balanced(internal, values) - external) * layout.free
         self._origin_energies, _, slopes = self._uncorrected(values)
         self._origin, self._dead_load = values, slopes * layout.free - true
@@ -101,22 +105,34 @@ class Coupling:
         return self._renewal[1]
 
     def stored(self) -> float:
-        """The energy at the last `renew`. It passes from the atoms to the elements across the ring.
-
-        Each site counts from its relaxed state without load, so the zero is that of any mesh.
-        """
-        layout = self._layout
-        in_elements, _ = self._elements.evaluate(
-            layout.completed(self._origin), 1 - self._elements.atomic_share
-        )
-        shares = (layout.phi @ (1.0 * layout.atomic)).clip(0, 1)
-        in_atoms = shares @ (self._site_energies - self._unloaded_energies)
-        return float(in_atoms + in_elements + sum(touch.energy for touch in self._contacts()))
+        """The energy at the last `renew`, that at the indenters included."""
+        pressed = sum(touch.energy for touch in self._contacts())
+        return self._blended(self._origin, self._site_energies) + pressed
 
     def reaction(self) -> float:
         """Its derivative by the load there, through the held components and the indenters."""
-        held = np.vdot(self._reactions, self._layout.prescribed)
-        return float(held + sum(touch.force for touch in self._contacts()))
+        layout = self._layout
+        total = np.vdot(self._reactions, layout.prescribed)
+        far_field = layout.interpolated(layout.body.boundary.far_field)
+        if far_field.any():
+            # Over the arm of a strain or a K-field, the least mismatch between the two models'
+            # forces would count. Along that field the energy's own slope takes their place.
+            step, ends = _NUDGE / abs(far_field).max(), []
+            for values in (self._origin + step * far_field, self._origin - step * far_field):
+                positions = layout.reference + layout.phi @ layout.completed(values)
+                ends.append(self._blended(values, self._buffered.evaluate(positions)[0]))
+            total += (ends[0] - ends[1]) / (2 * step) - np.vdot(self._internal, far_field)
+        return float(total + sum(touch.force for touch in self._contacts()))
+
+    def _blended(self, values: Floats, site_energies: Floats) -> float:
+        """The energy of all sites, which passes from the atoms to the elements across the ring.
+
+        Each site counts from its relaxed state without load, so the zero is that of any mesh.
+        """
+        layout, elements = self._layout, self._elements
+        in_elements, _ = elements.evaluate(layout.completed(values), 1 - elements.atomic_share)
+        shares = (layout.phi @ (1.0 * layout.atomic)).clip(0, 1)
+        return float(shares @ (site_energies - self._unloaded_energies) + in_elements)
 
     def stiffness(self, values: Floats) -> sparse.csr_array:
         """A positive stand-in (3 rows, 3 rows) for V's Hessian, with the held components in it."""

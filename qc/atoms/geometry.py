@@ -166,12 +166,12 @@ class Geometry:
         crystal, grid = self.crystal, self.grid
         specimen, material = crystal.problem.specimen, crystal.problem.material
         found = [grid.cells_at(crystal.positions(crystal.inserted))]
-        for region in filter(None, (grain.region for grain in material.grains)):
+        for region in (grain.region for grain in material.grains if grain.region is not None):
             edge = self._inner_edge(specimen.region(region))
             sides = [edge.beside(side * self.cell / 4) for side in (-1, 1)]
             between = np.not_equal(*map(crystal.grain_at, sides))
             found += [grid.cells_at(points[between]) for points in sides]
-        for region in filter(None, (insert.region for insert in material.inserts)):
+        for region in (insert.region for insert in material.inserts if insert.region is not None):
             shape = specimen.region(region) & self.body
             found.append(grid.cells_near(shape.distance, self.cell / 2))
         for crack in self._cracks():

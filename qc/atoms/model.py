@@ -57,7 +57,8 @@ class QuasicontinuumModel(EventWatch):
         #: Whether a state that was checked has shown an event.
         self._eventful = False
         self._view = _AtomView(self.statics.layout)
-        self._forget()
+        self._defects: Defects | None = None
+        self._arrays: dict[str, np.ndarray] | None = None
 
     @property
     def dofs(self) -> int:
@@ -157,8 +158,7 @@ class QuasicontinuumModel(EventWatch):
 
     def _forget(self) -> None:
         """What has been measured on the present state."""
-        self._defects: Defects | None = None
-        self._arrays: dict[str, np.ndarray] | None = None
+        self._defects = self._arrays = None
 
     def _atom_view(self) -> "_AtomView":
         if self._view.layout is not self.statics.layout:

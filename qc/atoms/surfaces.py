@@ -81,7 +81,8 @@ class Skin:
         gathered = self._under_surface(geometry.grid.widened(cells, 2), GATHERED)
         sites, homes = geometry.sites_in(gathered)
         depths = -geometry.body.distance(crystal.positions(sites)) / geometry.cell
-        sites, homes, depths = (a[depths < GATHERED] for a in (sites, homes, depths))
+        kept = depths < GATHERED
+        sites, homes, depths = sites[kept], homes[kept], depths[kept]
         loose = (depths < RELAXED) & np.isin(homes, cells) & ~np.isin(homes, self._unrelaxed)
         free = loose[:, None] & ~self._boundary.conditions(crystal.positions(sites)).held
         cluster = Cluster(crystal, sites, self._calculator, MPI.COMM_SELF)

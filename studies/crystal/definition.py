@@ -58,6 +58,8 @@ def start(
 
 def unsupported(case: CrystalCase, name: str) -> str | None:
     """Why a model cannot represent the case, if it cannot."""
+    if name == "qc":
+        return quasicontinuum.unsupported(case)
     return continuum.unsupported(case, name) if name.startswith("fe-") else None
 
 

@@ -15,6 +15,12 @@ def build(case: CrystalCase, crystal: Polycrystal, comm: Comm) -> Quasicontinuum
     return QuasicontinuumModel(crystal, Accuracy(**case.qc.model_dump()), limits, comm)
 
 
+def unsupported(case: CrystalCase) -> str | None:
+    """Why it cannot solve the case, if it cannot."""
+    solid = problem.problem(case).specimen.dimension == 3
+    return "it solves only specimens that are periodic along z" if solid else None
+
+
 def memory(case: CrystalCase) -> float:
     """Estimated peak bytes."""
     return expected_memory(problem.crystal(case), Accuracy(**case.qc.model_dump()))
