@@ -122,12 +122,15 @@ def test_the_event_is_bracketed_and_plain_lammps_finds_the_atoms_at_rest(tmp_pat
     atoms = punch()
     model = full(atoms, tolerance=1e-4)
     loop = LoadLoop(model, atoms.problem.path, 0.02)
+    forces = []
     while loop.event is None:
         before, reading = loop.snapshot(), loop.advance()
+        forces.append(reading.force)
     event = loop.event
     assert event.kind == "emission"
     assert 0 < event.after - event.before <= 0.02 * event.load
-    assert loop.peak_force == event.force > reading.force
+    assert loop.peak_force == max(*forces, event.force)
+    assert event.force > reading.force
 
     state, data = model.atoms(), tmp_path / "atoms.data"
     data.write_text(lammps_data(state))
