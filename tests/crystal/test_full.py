@@ -130,7 +130,7 @@ def test_the_event_is_bracketed_and_plain_lammps_finds_the_atoms_at_rest(tmp_pat
     assert event.kind == "emission"
     assert 0 < event.after - event.before <= 0.02 * event.load
     assert loop.peak_force == max(*forces, event.force)
-    assert event.force > reading.force
+    assert event.force > forces[-2]
 
     state, data = model.atoms(), tmp_path / "atoms.data"
     data.write_text(lammps_data(state))
