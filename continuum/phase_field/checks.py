@@ -23,6 +23,8 @@ PROCESS_ZONE = 4
 #: Outside the bands, bonds may pass their limit in an area of this many times its square, or this
 #: share of the square of the specimen's width if that is less.
 DAMAGE_ZONE = 3.0, 0.3
+#: The middle of a crack has more damage than this.
+_CRACKED = 0.5
 
 _SIGNS = {
     "zone": "bonds would pass their limit in a wide zone outside the cracks, where a lattice "
@@ -30,6 +32,8 @@ _SIGNS = {
     "spacings": f"a crack crosses a ligament of under {LIGAMENT[0]} spacings, whose strength "
     "depends on where its few sites lie",
     "ligament": "a crack crosses a ligament that is hardly longer than its band is wide",
+    "passed": f"a crack passes within {LIGAMENT[0]} spacings of a hole or a slit, into which that "
+    "of a lattice may turn along a diagonal",
     "part": "a crack meets a part or an interface that is narrower than its band",
     "brittle": f"the process zone is under {PROCESS_ZONE} spacings long, so that a lattice breaks "
     "bond by bond and keeps its cracks to its rows",
@@ -37,7 +41,7 @@ _SIGNS = {
 
 
 class Checks:
-    """They look at the states whose force is near the largest so far. All ranks do the same."""
+    """Most look only at states whose force is near the largest so far. All ranks do the same."""
 
     def __init__(self, domain: Domain, wording: Wording) -> None:
         self._domain, self._wording = domain, wording
@@ -62,9 +66,10 @@ class Checks:
     def watch(self, equilibria: Equilibria, found: Equilibrium, response: Response) -> None:
         self._force, mesh = abs(response.force), equilibria.mesh
         self._largest = max(self._largest, self._force)
+        displacement, damage = mesh.split(found.state)
+        self._look_at_passed_edges(mesh.vertices[damage > _CRACKED])
         if not self._force > PAST_THE_PEAK * self._largest:
             return
-        displacement, damage = mesh.split(found.state)
         self._look("zone", *self._damage_zone(equilibria, displacement, damage))
         solid, spacing = self._domain.solid, self._domain.geometry.spacing
         zone = PROCESS_ZONE * spacing / solid.characteristic_length
@@ -98,6 +103,17 @@ class Checks:
 
     def _look(self, name: str, ratios: Floats, points: Floats) -> None:
         self._excess[name].check(ratios, points, self._force, MPI.COMM_SELF)
+
+    def _look_at_passed_edges(self, points: Floats) -> None:
+        """A crack that goes on to enter the hole that it has neared takes the warning back."""
+        gaps = shapely.distance(shapely.points(points)[:, None], self._edges)
+        apart = (gaps > self._band / 2).all(axis=0)
+        nearest = gaps[:, apart].min(axis=1, initial=np.inf)
+        ratios = LIGAMENT[0] * self._domain.geometry.spacing / nearest
+        if len(self._edges) > 1 and (ratios > 1).any():
+            self._look("passed", ratios, points)
+        else:
+            self._excess["passed"] = FirstExcess()
 
     def _damage_zone(
         self, equilibria: Equilibria, displacement: Floats, damage: Floats
