@@ -69,14 +69,10 @@ def _row(results: Results, model: ModelResults) -> list[str]:
 
 
 def _explanations(results: Results) -> Iterator[str]:
-    sites, period = (
-        next(iter(results.models.values())).summary["sites"],
-        results.calibration["period"],
-    )
-    line = (
-        f" in a period of {period:.4f} Å along z. Forces and energies are for each Å of that line"
-    )
-    yield f"The specimen has {sites:,} atoms{line if period else ''}. Units are Å and eV."
+    sites = next(iter(results.models.values())).summary["sites"]
+    yield f"The specimen has {sites:,} atoms. Units are Å and eV."
+    if period := results.calibration["period"]:
+        yield f"Its period along z is {period:.4f} Å. Forces and energies are for each Å of line."
     if results.errors:
         yield (
             "Errors are against full. Force before and energy before are the largest errors in "

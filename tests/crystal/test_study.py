@@ -44,6 +44,14 @@ def test_a_punch_emits_and_is_withdrawn(tmp_path):
     }
 
 
+def test_a_solid_with_no_loads_is_relaxed_and_reported(tmp_path):
+    ball = {"material": COPPER, "specimen": {"outline": {"ball": [0, 0, 0], "radius": 7}}}
+    results = studies.run(DISC | ball, models=["full"], out=tmp_path, progress=False)
+    assert results["full"].summary["steps"] == 1
+    assert "Its period" not in str(results)
+    assert abs(results["full"].frame()["displacement"]).max() > 0.01
+
+
 def test_a_restored_snapshot_goes_on_the_same_way():
     case = studies.load_case(PUNCH)
     first, second = (definition.start(case, "full", {}, MPI.COMM_SELF) for _ in range(2))
