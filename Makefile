@@ -23,7 +23,7 @@ test: .venv/installed-for-tests
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "not notebook"
 
 notebooks: .venv/installed-for-tests
-	$(BIN)/python -m pytest tests/end_to_end -m notebook
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 tests/end_to_end -m notebook
 
 lint: .venv/installed-for-tests
 	$(BIN)/ruff check
