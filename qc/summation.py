@@ -40,17 +40,15 @@ class Sampling(NamedTuple):
     weights: Floats
 
 
-def summation_rule(
-    space: Space, reach: float, zones: Sequence[int] = (), exact: Mask | None = None
-) -> Sampling:
+def summation_rule(space: Space, reach: float, zones: Sequence[int] = ()) -> Sampling:
     """The sorted sampling sites of a space whose sites feel each other within `reach`.
 
     `zones` lists the columns at which another material starts; no site stands for one of
-    another zone. Simplices marked `exact` are summed site by site whatever their size.
+    another zone.
     """
     mesh = space.mesh
     offsets, starts = mesh.grid.offsets(reach), np.array([0, *zones, mesh.grid.columns])
-    small = summed_exactly(space, reach) | (False if exact is None else exact)
+    small = summed_exactly(space, reach)
     within_small = mesh.spans(np.flatnonzero(small & (mesh.volumes > 0.5)), edges=True)
     singles = distinct(np.append(mesh.nodes, within_small.sites(mesh.grid)[0]))
     groups = count(mesh, small, singles, starts)

@@ -9,6 +9,7 @@ from lattice import BondLaw, ExponentialSoftening
 from studies.bending.clearance import conflicts
 from studies.bending.geometry import Aggregates, Padding, Specimen
 from studies.general.phase_field import PhaseField
+from studies.general.softening import Solver
 from studies.general.user_law import load_law
 from studies.runner.schema import NAMES_A_FILE, Case, Section
 
@@ -85,17 +86,6 @@ class Continuum(Section):
     """The isotropic fit to the lattice's stiffness, or its exact cubic tensor."""
     cell: Literal["free", "held"] = "free"
     """Whether the cell that gives the cohesive law may contract as it is stretched."""
-
-
-class Solver(Section):
-    """When a step is accepted."""
-
-    tolerance: float = Field(1e-7, ge=1e-10, le=1e-3)
-    """The energy that a further iteration would gain, as a share of the step's dissipation."""
-    balance_tolerance: float = Field(0.01, ge=1e-4, le=0.1)
-    """The largest gap between a step's work and its energy, as a share of its dissipation."""
-    max_iterations: int = Field(300, ge=1)
-    """A step that needs more Newton iterations is tried again, smaller."""
 
 
 class Units(Section):

@@ -12,7 +12,6 @@ from lattice import LatticeMaterial
 from solvers.findings import Finding
 from solvers.runtime import Comm
 from studies.bending.case import BendingCase
-from studies.bending.model import convergence
 
 #: Padding that is a larger share of the ligament shifts its neutral axis markedly. The half bonds
 #: on the lattice's free edges, which fe-cz lacks as well, then count too.
@@ -30,7 +29,7 @@ def start(case: BendingCase, model: str, laws: dict[str, Any], comm: Comm) -> Co
         return CohesiveBeam(beam, damaged, limit, _against_a_damage_zone(case))
     isotropic = case.continuum.bulk == "isotropic"
     elastic = cohesive_beam.elastic_crack(
-        beam, laws, mesh, convergence(case), comm, isotropic=isotropic
+        beam, laws, mesh, case.solver.convergence, comm, isotropic=isotropic
     )
     return CohesiveBeam(beam, elastic, limit, _against_no_padding(case))
 

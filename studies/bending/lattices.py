@@ -10,7 +10,7 @@ from qc.bonds import Meshing, QCModel
 from solvers.runtime import Comm
 from studies.bending.case import BendingCase
 from studies.bending.clearance import padding_boxes
-from studies.bending.model import ONSET, WORDING, convergence
+from studies.bending.model import ONSET, WORDING
 from studies.bending.specimen import build_problem, strips
 
 #: Bonds within this share of the height of a strip belong to the crack's own neighbourhood.
@@ -25,14 +25,15 @@ def element_size(case: BendingCase, model: str) -> float:
 
 def build_lattice(case: BendingCase, model: str, comm: Comm) -> LatticeModel:
     """The model of this name, unloaded."""
+    problem, convergence = build_problem(case), case.solver.convergence
     if model == "full":
-        return LatticeModel(FullLattice(Structure(build_problem(case))), convergence(case), comm)
+        return LatticeModel(FullLattice(Structure(problem)), convergence, comm)
     if model == "full-no-ddz":
-        problem, margin = build_problem(case), NEAR_THE_CRACK * case.specimen.height
+        margin = NEAR_THE_CRACK * case.specimen.height
         return ConfinedModel(
-            problem, strips(case), margin, convergence(case), comm, onset=ONSET, instead="qc-fine"
+            problem, strips(case), margin, convergence, comm, onset=ONSET, instead="qc-fine"
         )
-    return QCModel(build_problem(case), meshing(case, model), convergence(case), comm, WORDING)
+    return QCModel(problem, meshing(case, model), convergence, comm, WORDING)
 
 
 def meshing(case: BendingCase, model: str) -> Meshing:
@@ -58,10 +59,6 @@ def memory(case: BendingCase, model: str) -> float:
         if case.qc.order == 2:  # the rims of aggregates are resolved, and the mesh graded from them
             resolved += 5 * case.aggregates.fraction
         nodes *= min(1.0, resolved + (case.qc.order / element_size(case, model)) ** 2)
-    # Shapes are painted on every site.
-    shapes = case.specimen.holes or case.specimen.aggregates or case.aggregates.fraction
-    return (
-        4e8
-        + nodes * (3500 + 350 * np.log2(min(length, height)))
-        + 200 * length * height * bool(shapes)
-    )
+    # Random aggregates are placed with the room at every site in view.
+    placing = 200 * length * height * bool(case.aggregates.fraction)
+    return 4e8 + nodes * (3500 + 350 * np.log2(min(length, height))) + placing

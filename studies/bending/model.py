@@ -4,7 +4,7 @@ from typing import Protocol
 
 from solvers.arrays import Floats
 from solvers.path.model import SofteningModel
-from solvers.path.settings import Convergence, Stepping, Wording
+from solvers.path.settings import Stepping, Wording
 from studies.bending.case import BendingCase
 
 #: How a finding names the load.
@@ -30,7 +30,3 @@ def stepping(case: BendingCase) -> Stepping:
         elastic_factor=1.0,
         snaps=False,
     )
-
-
-def convergence(case: BendingCase) -> Convergence:
-    return Convergence(case.solver.tolerance, case.solver.max_iterations)

@@ -7,13 +7,13 @@ from continuum.presets.phase_field_beam import PhaseFieldBeam
 from solvers.runtime import Comm
 from studies.bending.calibration import calibrate
 from studies.bending.case import BendingCase
-from studies.bending.model import WORDING, convergence
+from studies.bending.model import WORDING
 from studies.bending.specimen import build_problem
 
 
 def start(case: BendingCase, laws: dict[str, Any], comm: Comm) -> PhaseFieldBeam:
     problem = build_problem(case)
-    return PhaseFieldBeam(problem, laws, _resolution(case), convergence(case), comm, WORDING)
+    return PhaseFieldBeam(problem, laws, _resolution(case), case.solver.convergence, comm, WORDING)
 
 
 def memory(case: BendingCase) -> float:

@@ -16,10 +16,11 @@ from studies.general.case import SpecimenCase
 from studies.general.measured import Measured
 from studies.general.phase_field import PhaseField
 from studies.general.shapes import Region
+from studies.general.softening import Solver
 from studies.general.user_law import load_law
 from studies.lattice.settings.continuum import Continuum
+from studies.lattice.settings.loading import Loading
 from studies.lattice.settings.qc import Quasicontinuum
-from studies.lattice.settings.solver import Loading, Solver
 from studies.runner.inputs.spelling import close_name
 from studies.runner.schema import NAMES_A_FILE, Section
 

@@ -20,6 +20,7 @@ from solvers.path.settings import Convergence
 from solvers.runtime import MPI, Comm
 from specimen import Problem
 from studies.lattice.case import LatticeCase
+from studies.lattice.models.bulk import obstacle
 from studies.runner.study import FirstMesh
 
 
@@ -44,9 +45,10 @@ def cohesive_zone_model(
 
 
 def start(case: LatticeCase, _calibration: dict[str, Any], comm: Comm) -> CohesiveSpecimen:
-    convergence = Convergence(case.solver.tolerance, case.solver.max_iterations)
     sizes = case.continuum.model_dump()
-    return cohesive_zone_model(case.problem(), **sizes, convergence=convergence, comm=comm)
+    return cohesive_zone_model(
+        case.problem(), **sizes, convergence=case.solver.convergence, comm=comm
+    )
 
 
 def memory(case: LatticeCase) -> float:
@@ -66,12 +68,7 @@ def first_mesh(case: LatticeCase) -> FirstMesh:
 def _obstacle(problem: Problem[LatticeMaterial]) -> str | None:
     if not problem.planes:
         return "it cracks only along the cuts in [[planes]], and there is none"
-    if problem.material.disorder:
-        return "a continuum has no bonds whose strength could scatter"
-    for number, part in enumerate(problem.parts, start=1):
-        if not np.ptp(problem.specimen.region(part.region).bounds, axis=0).all():
-            return f"part {number} is a single line of bonds, which has no area in a continuum"
-    return None
+    return obstacle(problem)
 
 
 def describe(problem: Problem[LatticeMaterial]) -> tuple[SpecimenGeometry, CohesiveMaterial]:

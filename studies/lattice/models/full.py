@@ -8,14 +8,12 @@ from lattice import survey
 from lattice.discretisation import FullLattice
 from lattice.model import LatticeModel
 from lattice.structure import Structure
-from solvers.path.settings import Convergence
 from solvers.runtime import Comm
 from studies.lattice.case import LatticeCase
 
 
 def start(case: LatticeCase, _calibration: dict[str, Any], comm: Comm) -> LatticeModel:
-    convergence = Convergence(case.solver.tolerance, case.solver.max_iterations)
-    return LatticeModel(FullLattice(Structure(case.problem())), convergence, comm)
+    return LatticeModel(FullLattice(Structure(case.problem())), case.solver.convergence, comm)
 
 
 def memory(case: LatticeCase) -> float:

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from calibration.bond_lattice import continuum_laws
 from continuum.phase_field.domain import Domain, Resolution
 from continuum.phase_field.model import PhaseFieldModel
@@ -14,6 +12,7 @@ from solvers.path.settings import Convergence
 from solvers.runtime import MPI, Comm
 from specimen import Problem
 from studies.lattice.case import LatticeCase
+from studies.lattice.models.bulk import obstacle
 from studies.runner.study import FirstMesh
 
 
@@ -30,16 +29,15 @@ def phase_field_model(
     A crack is a band some 2.5 times `length_scale` wide, by default as wide as the material and
     the specimen allow. `mesh_scale` multiplies the size of all elements.
     """
-    if reason := _obstacle(problem):
+    if reason := obstacle(problem):
         raise InputError(f"fe-phase-field does not apply: {reason}")
     resolution = Resolution(length_scale, mesh_scale)
     return PhaseFieldModel(problem, continuum_laws(problem.material), resolution, convergence, comm)
 
 
 def start(case: LatticeCase, _calibration: dict[str, Any], comm: Comm) -> PhaseFieldModel:
-    convergence = Convergence(case.solver.tolerance, case.solver.max_iterations)
     keys = case.phase_field.model_dump()
-    return phase_field_model(case.problem(), **keys, convergence=convergence, comm=comm)
+    return phase_field_model(case.problem(), **keys, convergence=case.solver.convergence, comm=comm)
 
 
 def memory(case: LatticeCase) -> float:
@@ -47,7 +45,7 @@ def memory(case: LatticeCase) -> float:
 
 
 def unsupported(case: LatticeCase) -> str | None:
-    return _obstacle(case.problem())
+    return obstacle(case.problem())
 
 
 def first_mesh(case: LatticeCase) -> FirstMesh:
@@ -58,12 +56,3 @@ def first_mesh(case: LatticeCase) -> FirstMesh:
 def _domain(case: LatticeCase) -> Domain:
     problem, resolution = case.problem(), Resolution(**case.phase_field.model_dump())
     return Domain(problem, continuum_laws(problem.material), resolution)
-
-
-def _obstacle(problem: Problem[LatticeMaterial]) -> str | None:
-    if problem.material.disorder:
-        return "a continuum has no bonds whose strength could scatter"
-    for number, part in enumerate(problem.parts, start=1):
-        if not np.ptp(problem.specimen.region(part.region).bounds, axis=0).all():
-            return f"part {number} is a single line of bonds, which has no area in a continuum"
-    return None

@@ -3,15 +3,13 @@
 from typing import Any
 
 from qc.bonds import Meshing, QCModel, survey
-from solvers.path.settings import Convergence
 from solvers.runtime import Comm
 from studies.lattice.case import LatticeCase
 from studies.runner.study import FirstMesh
 
 
 def start(case: LatticeCase, _calibration: dict[str, Any], comm: Comm) -> QCModel:
-    convergence = Convergence(case.solver.tolerance, case.solver.max_iterations)
-    return QCModel(case.problem(), _meshing(case), convergence, comm)
+    return QCModel(case.problem(), _meshing(case), case.solver.convergence, comm)
 
 
 def memory(case: LatticeCase) -> float:
