@@ -35,7 +35,7 @@ def blocks(page, language):
 
 
 def test_the_key_reference_is_current():
-    generator = runpy.run_path(ROOT / "docs" / "case_keys.py")
+    generator = runpy.run_path(str(ROOT / "docs" / "case_keys.py"))
     assert generator["PAGE"].read_text() == generator["page"](), "run `make docs`"
 
 
