@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qc.atoms.cauchy_born import green_strain
 from qc.atoms.criteria import Assessment
 from qc.atoms.statics import AdaptiveStatics
+from qc.atoms.strains import green_strain
 from qc.checks import LARGE_ENERGY_ERROR, LARGE_INDICATOR, MESH_SIGNS, Signs
 from solvers.arrays import Floats
 from solvers.findings import Finding

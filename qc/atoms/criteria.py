@@ -16,8 +16,8 @@ from atomistic.neighbours import sums
 from qc.adaptation import worst
 from qc.atoms.body import Body
 from qc.atoms.bonds import Front
-from qc.atoms.cauchy_born import green_strain
 from qc.atoms.layout import Layout, Plan
+from qc.atoms.strains import green_strain
 from qc.indicator import ZienkiewiczZhu
 from qc.quadrature import gauss_points
 from qc.tree import Tree

@@ -4,8 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from qc.atoms.cauchy_born import CauchyBorn, first_piola, green_strain, mandel_basis
+from qc.atoms.cauchy_born import CauchyBorn
 from qc.atoms.layout import Layout
+from qc.atoms.strains import first_piola, green_strain, mandel_basis
 from qc.fitting import Facets
 from qc.quadrature import gauss_points
 from solvers.arrays import Floats, Ints, Mask

@@ -8,11 +8,11 @@ from atomistic.cubic import GPA
 from atomistic.full import EventWatch
 from atomistic.neighbours import sums
 from atomistic.polycrystal import Polycrystal
-from qc.atoms.cauchy_born import first_piola, green_strain, mandel_basis
 from qc.atoms.checks import SelfChecks
 from qc.atoms.criteria import Accuracy
 from qc.atoms.geometry import Geometry
 from qc.atoms.statics import AdaptiveStatics
+from qc.atoms.strains import first_piola, green_strain, mandel_basis
 from solvers.arrays import Floats, State
 from solvers.fields import Fields
 from solvers.findings import Finding

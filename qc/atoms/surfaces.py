@@ -14,9 +14,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from qc.atoms.cauchy_born import CauchyBorn, green_strain, stretches
+from qc.atoms.cauchy_born import CauchyBorn
 from qc.atoms.geometry import Geometry
 from qc.atoms.skin import RELAXED, RUN_OUT, Skin
+from qc.atoms.strains import green_strain, stretches
 from solvers.arrays import Floats, Ints
 from specimen.edges import Edge, projected
 

@@ -11,8 +11,9 @@ from atomistic.cubic import GPA
 from atomistic.load_loop import LoadLoop
 from atomistic.statics import atomic_limits
 from qc.atoms import Accuracy, QuasicontinuumModel
-from qc.atoms.cauchy_born import CauchyBorn, green_strain, mandel_basis, stretches
+from qc.atoms.cauchy_born import CauchyBorn
 from qc.atoms.layout import Plan
+from qc.atoms.strains import green_strain, mandel_basis, stretches
 from solvers.errors import SolveError
 from solvers.runtime import MPI
 from specimen import Ball, Box, Force, Indenter, LoadPath, Strain, Support

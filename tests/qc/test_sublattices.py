@@ -8,8 +8,8 @@ from crystal.specimens import disc, full
 
 from atomistic.statics import atomic_limits
 from qc.atoms import Accuracy, QuasicontinuumModel
-from qc.atoms.cauchy_born import green_strain, mandel_basis, stretches
 from qc.atoms.layout import Plan
+from qc.atoms.strains import green_strain, mandel_basis, stretches
 from qc.atoms.sublattices import sublattices
 from solvers.runtime import MPI
 from specimen import Ball, Strain
