@@ -2,9 +2,11 @@
 
 from functools import cache
 
+from ase import Atoms
+
 from atomistic import Metal
 from atomistic.full import FullModel
-from atomistic.material import CrystalMaterial, Grain, orientation
+from atomistic.material import CrystalMaterial, Grain, Insert, orientation
 from atomistic.polycrystal import Polycrystal
 from atomistic.statics import atomic_limits
 from solvers.runtime import MPI
@@ -46,6 +48,18 @@ def punch():
         supports=[Support(~Box((-16, -18), (16, 1)))],
         loads=[Indenter((0, 12), 12, (0, -1))],
         path=LoadPath([0, 3], 4),
+    )
+
+
+def interstitial(potential=None):
+    """An extra atom on a site of copper whose symmetry makes it a saddle."""
+    site = (METALS["Cu"][2] / 4,) * 2
+    return crystal(
+        Ball(site, 12),
+        supports=[Support(~Ball(site, 6.5))],
+        inserts=[Insert(Atoms("Cu", [(*site, 0)]))],
+        overlap=0.3,
+        potential=potential,
     )
 
 

@@ -4,7 +4,7 @@ import ase.io
 import numpy as np
 import pytest
 from ase import Atoms
-from crystal.specimens import METALS, crystal, disc, full, grain, metal, punch
+from crystal.specimens import METALS, crystal, disc, full, grain, interstitial, metal, punch
 from support import run_on_ranks
 
 from atomistic import LammpsCalculator, Metal
@@ -12,7 +12,6 @@ from atomistic.alloys import Alloy
 from atomistic.cubic import GPA
 from atomistic.exports import extended_xyz, lammps_data
 from atomistic.load_loop import LoadLoop
-from atomistic.material import Insert
 from atomistic.potential_files import SHIPPED
 from solvers.errors import SolveError
 from solvers.runtime import MPI
@@ -103,13 +102,7 @@ def lowest_curvature(model):
 
 
 def test_an_interstitial_leaves_its_symmetric_site(monkeypatch):
-    site = (METALS["Cu"][2] / 4,) * 2
-    atoms = crystal(
-        Ball(site, 12),
-        supports=[Support(~Ball(site, 6.5))],
-        inserts=[Insert(Atoms("Cu", [(*site, 0)]))],
-        overlap=0.3,
-    )
+    atoms = interstitial()
     stable, unchecked = full(atoms, tolerance=1e-3), full(atoms, tolerance=1e-3)
     stable.trial(0.0)
     monkeypatch.setattr("solvers.saddle.MOST_STEPS", 0)

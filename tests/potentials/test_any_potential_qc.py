@@ -4,11 +4,9 @@ from functools import cache
 
 import numpy as np
 import pytest
-from ase import Atoms
-from crystal.specimens import METALS, crystal, full, grain, metal
+from crystal.specimens import crystal, full, grain, interstitial, metal
 from potentials.mocks import MessagePassing, WithStress
 
-from atomistic.material import Insert
 from atomistic.sources import as_potential
 from atomistic.statics import atomic_limits
 from atomistic.surrogate import surrogate_of
@@ -71,14 +69,7 @@ def test_totals_alone_give_what_the_site_energies_do_in_few_renewals():
 
 
 def test_a_saddle_is_left(monkeypatch):
-    site = (METALS["Cu"][2] / 4,) * 2
-    atoms = crystal(
-        Ball(site, 12),
-        supports=[Support(~Ball(site, 6.5))],
-        inserts=[Insert(Atoms("Cu", [(*site, 0)]))],
-        overlap=0.3,
-        potential=totals(),
-    )
+    atoms = interstitial(totals())
     with monkeypatch.context() as unchecked:
         unchecked.setattr("solvers.saddle.MOST_STEPS", 0)
         (saddle := full(atoms)).trial(0.0)
