@@ -73,11 +73,10 @@ class AdaptiveState:
 
     def stored(self) -> float:
         """The energy of all sites and at the indenters, for one period, above a constant."""
-        state, corrections = self.state, self.load * self._missed_work() - self._drift
-        if not (self.body.crystal.potential.costly or any(w.has_shifts for w in self.body.laws)):
-            own = state.values - state.initial - self.load * state.coupling.far_field
-            corrections -= state.coupling.ghost_work(own)
-        return self._renewed().stored() + corrections
+        state, coupling = self.state, self._renewed()
+        own = state.values - state.initial - self.load * coupling.far_field
+        energy = coupling.stored() - coupling.ghost_work(own)
+        return energy + self.load * self._missed_work() - self._drift
 
     def reaction(self) -> float:
         """Its derivative by the load, through held atoms and indenters."""

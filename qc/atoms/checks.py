@@ -34,8 +34,8 @@ class SelfChecks(Signs):
         super().__init__(_SIGNS)
         self._statics = statics
 
-    def look(self, load: float, gliding: Defects | None) -> None:
-        """Examine an accepted state. `gliding` are its defects, if they have just begun to."""
+    def look(self, load: float, defects: Defects | None, event: str) -> None:
+        """Examine an accepted state. Its `defects` are given up to the first `event`."""
         found = self._statics.assessment()
         elements = np.flatnonzero(found.is_element)
         centres = self._statics.layout.mesh.centroids[found.examined]
@@ -47,16 +47,15 @@ class SelfChecks(Signs):
         self.note("stiffness", share / LARGE_ENERGY_ERROR, centres[worst], load)
         strained = elements[np.argsort(-found.strains[elements].max(axis=1))[:TESTED]]
         self.note("law", self._misfits(found, strained) / LARGE_MISFIT, centres[strained], load)
-        if gliding is not None and self._statics.layout.mesh.dimension == 2:
-            pulls = self._pulls(found, gliding, load) / LARGE_PULL
-            self.note("pull", pulls, gliding.positions, load)
-
-    def weigh(self, load: float, defects: Defects) -> None:
-        """Examine the force of a loaded state in which `defects` are still where they were put."""
-        statics = self._statics
-        force, mismatch = abs(statics.reaction()), abs(statics.state.coupling.mismatch())
-        ratio = mismatch / max(LARGE_MISMATCH * force, 1e-12)
-        self.note("force", np.full(len(defects.positions), ratio), defects.positions, load)
+        if defects is None:
+            return
+        statics, places = self._statics, defects.positions
+        if event == "glide" and statics.layout.mesh.dimension == 2:
+            self.note("pull", self._pulls(found, defects, load) / LARGE_PULL, places, load)
+        if load and statics.body.crystal.dislocations:
+            force, mismatch = abs(statics.reaction()), abs(statics.state.coupling.mismatch())
+            ratio = mismatch / max(LARGE_MISMATCH * force, 1e-12)
+            self.note("force", np.full(len(places), ratio), places, load)
 
     @property
     def findings(self) -> list[Finding]:

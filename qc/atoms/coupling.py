@@ -15,12 +15,14 @@ from collections import Counter
 from functools import cached_property
 from itertools import combinations
 from math import factorial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
 from atomistic.evaluator import Evaluator
 from atomistic.indenter import Contact, contact
+from qc.atoms.blend import Blend
 from qc.atoms.cluster import Cluster
 from qc.atoms.elements import Elements
 from qc.atoms.layout import Layout
@@ -37,9 +39,18 @@ OPEN_RING_SHARE = 0.6
 #: The stiffness that steadies a free rigid motion in V, as a share of a bond's.
 ANCHOR = 0.01
 #: The largest displacement, in A, of a finite difference.
-_NUDGE = 1e-3
+_NUDGE = 2e-4
 #: In eV/A: a surface that pulls at no row with more than this is flat.
 _FAINT_PULL = 0.01
+
+
+class _Point(NamedTuple):
+    """A state, with the reported energy and the internal forces (rows, 3) there."""
+
+    reference: Floats
+    values: Floats
+    energy: float
+    forces: Floats
 
 
 class Coupling:
@@ -53,6 +64,7 @@ class Coupling:
         self._elements, count, d = Elements(layout), layout.inner_count, crystal.dimension
         self._inner = Cluster(crystal, layout.sites[:count], calculators[0], comm)
         self._buffered = Cluster(crystal, layout.sites, calculators[1], comm)
+        self._blend = Blend(layout, self._elements, self._buffered)
         self._inner_phi = layout.phi[:count]
         self._inner_transposed = self._inner_phi.T.tocsr()
         self._untie = sparse.csr_array(layout.ties.T)
@@ -70,10 +82,11 @@ class Coupling:
         self._last: tuple[Floats, float, Floats, float, Floats] | None = None
         #: The forces that hold the state of the last `renew`.
         self._reactions = self._dead_load
-        #: The same forces with the applied ones and the indenters' left in.
-        self._internal = self._reactions
         #: Its load and its largest force.
         self._renewal: tuple[float, float] | None = None
+        #: That state, and its `mismatch`, once they have been asked for.
+        self._point: _Point | None = None
+        self._mismatch: float | None = None
         #: Weak springs (rows, 3) to the origin, one for each rigid motion that nothing holds.
         self.anchors = np.zeros((layout.rows, 3))
         motions = self._free_motions(self._origin)
@@ -108,7 +121,7 @@ class Coupling:
         internal, external = self._resistance(positions, completed), self.load * self.applied
         self._press(positions, external[layout.atom_rows])
         internal, external = self._untied(internal), self._untied(external)
-        self._internal, self._reactions = internal, internal - external
+        self._reactions, self._point, self._mismatch = internal - external, None, None
         true = (self._balanced(internal, values) - external) * layout.free
         self._origin_energies, _, slopes = self._uncorrected(values)
         self._origin, self._dead_load = values, slopes * layout.free - true
@@ -126,7 +139,7 @@ class Coupling:
     def stored(self) -> float:
         """The energy at the last `renew`, that at the indenters included."""
         pressed = sum(touch.energy for touch in self._contacts())
-        return self._blended(self._origin) - self._unloaded_energy + pressed
+        return self._renewed().energy - self._blend.unloaded + pressed
 
     def reaction(self) -> float:
         """Its derivative by the load there, through the held components and the indenters."""
@@ -139,42 +152,49 @@ class Coupling:
         Over the arm of such a field, the least mismatch between the two models' forces would
         count. So along it that slope takes their place.
         """
-        if not (far_field := self.far_field).any():
+        if not self.far_field.any():
             return 0.0
-        step = _NUDGE / abs(far_field).max()
-        ahead, behind = (self._blended(self._origin + s * far_field) for s in (step, -step))
-        return float((ahead - behind) / (2 * step) - np.vdot(self._internal, far_field))
+        if self._mismatch is None:
+            self._mismatch = self._excess_slope(self._renewed(), self.far_field, np.zeros(3))
+        return self._mismatch
 
     def first_work(self, simplices: Mask) -> float:
         """The slope along the far field, at no load, of what these elements add to `stored`."""
-        elements, far_field = self._elements, self.far_field
-        shares = (1 - elements.atomic_share) * simplices[elements.simplices]
-        step = _NUDGE / abs(far_field).max(initial=_NUDGE)
-        ahead, behind = (elements.evaluate(s * far_field, shares)[0] for s in (step, -step))
-        return (ahead - behind) / (2 * step)
+        return self._blend.first_work(self.far_field, simplices)
 
     def ghost_work(self, change: Floats) -> float:
         """What a change from the unloaded state adds to `stored` at first order, with no force.
 
-        Where the ring cuts across a surface, the blend leaves a stress that neither model has.
+        Where the ring cuts across a surface, the blend leaves a stress that neither model has. It
+        leaves forces between the sublattices too, so the change includes their present shifts.
         """
-        if not (size := abs(change).max()):
+        return self._excess_slope(self._unloaded, change, self._reference - self._layout.reference)
+
+    def _excess_slope(self, start: _Point, change: Floats, shifts: Floats) -> float:
+        """Of the reported energy along a change of the rows and of t, less the forces' work.
+
+        The trapezoidal rule for that work takes the curvature out of a one-sided difference.
+        """
+        if not (size := max(abs(change).max(), abs(shifts).max(initial=0))):
             return 0.0
-        step, forces = _NUDGE / size, self._unloaded_forces
-        ahead, behind = (self._blended(s * change) for s in (step, -step))
-        return (ahead - behind) / (2 * step) - float(np.vdot(forces, change))
+        step = _NUDGE / size
+        end = self._measured(start.reference + step * shifts, start.values + step * change)
+        work = float(np.vdot(start.forces + end.forces, change)) / 2
+        return (end.energy - start.energy) / step - work
+
+    def _renewed(self) -> _Point:
+        self._point = self._point or self._measured(self._reference, self._origin)
+        return self._point
 
     @cached_property
-    def _unloaded_forces(self) -> Floats:
-        self.renew(unloaded := np.zeros_like(self._origin))
-        return self._balanced(self._internal, unloaded)
+    def _unloaded(self) -> _Point:
+        return self._measured(self._layout.reference, np.zeros_like(self._origin))
 
-    def _blended(self, values: Floats) -> float:
-        """The energy of all sites, which passes from the atoms to the elements across the ring."""
-        layout, elements, completed = self._layout, self._elements, self._layout.completed(values)
-        in_elements, _ = elements.evaluate(completed, 1 - elements.atomic_share)
-        positions = self._reference + layout.phi @ completed
-        return float(self._buffered.energy(positions, self._atomic_shares) + in_elements)
+    def _measured(self, reference: Floats, values: Floats) -> _Point:
+        completed = self._layout.completed(values)
+        positions = reference + self._layout.phi @ completed
+        forces = self._balanced(self._untied(self._resistance(positions, completed)), values)
+        return _Point(reference, values, self._blend.energy(positions, completed), forces)
 
     def stiffness(self, values: Floats, *, perfect: bool = False) -> sparse.csr_array:
         """A positive stand-in (3 rows, 3 rows) for V's Hessian, with the held components in it.
@@ -207,15 +227,6 @@ class Coupling:
         """With that of the anchors."""
         stiffness = self._untie @ self._elements.stiffness(self._shares) @ self._layout.ties
         return stiffness + sparse.diags_array(self.anchors.ravel(), format="csr")
-
-    @cached_property
-    def _unloaded_energy(self) -> float:
-        """Each site counts from its relaxed state without load, so the zero is that of any mesh."""
-        return float(self._buffered.energy(self._layout.reference, self._atomic_shares))
-
-    @cached_property
-    def _atomic_shares(self) -> Floats:
-        return (self._layout.phi @ (1.0 * self._layout.atomic)).clip(0, 1)
 
     def _uncorrected(self, values: Floats) -> tuple[Floats, float, Floats]:
         """Without the dead load: V's site energies, the rest of it, and its gradient."""

@@ -133,10 +133,8 @@ class QuasicontinuumModel(EventWatch):
         )
 
     def check(self, load: float) -> None:
-        event, first = self.event(), not self._eventful
-        self._checks.look(load, self.defects() if first and event == "glide" else None)
-        if first and load and self.crystal.dislocations:
-            self._checks.weigh(load, self.defects())
+        event = self.event()
+        self._checks.look(load, None if self._eventful else self.defects(), event)
         self._eventful |= event != "none"
 
     @property

@@ -22,7 +22,7 @@ _NUDGE = 1e-3
 
 
 class Rim:
-    """Without such a rim, or if it is too large or the potential too costly, it has no sites."""
+    """Without such a rim, or if it is too large or has no site energies, it has no sites."""
 
     def __init__(self, body: Body) -> None:
         geometry, crystal = body.geometry, body.crystal
@@ -34,15 +34,17 @@ class Rim:
         if not (self._moving.any() and _affordable(body)):
             return
         grid, shape = geometry.grid, geometry.body
-        cells = grid.cells_near(lambda x: abs(shape.distance(x)), geometry.reach + geometry.cell)
-        sites = geometry.sites_in(cells)[0]
+        depth = geometry.reach + 2 * geometry.cell
+        sites = geometry.sites_in(grid.cells_near(lambda x: abs(shape.distance(x)), depth))[0]
         points = crystal.positions(sites)
-        counted = geometry.holding(points)[:, self._moving].any(axis=1)
-        counted &= shape.distance(points) > -geometry.reach / 2
+        # The sites of a compound have stresses of opposite signs, which a sharp end would part.
+        fading = ((-shape.distance(points) - geometry.reach / 2) / geometry.cell).clip(0, 1)
+        counted = geometry.holding(points)[:, self._moving].any(axis=1) & (fading < 1)
         field, cluster = body.boundary.far_field(points), body.skin.cluster(sites)
         step, places = _NUDGE / abs(field).max(initial=_NUDGE), crystal.in_space(sites)
         ahead, behind = (cluster.evaluate(places + s * field)[0] for s in (step, -step))
-        self._sites, self._slopes = sites[counted], (ahead - behind)[counted] / (2 * step)
+        slopes = (1 + np.cos(np.pi * fading)) / 2 * (ahead - behind) / (2 * step)
+        self._sites, self._slopes = sites[counted], slopes[counted]
 
     def simplices(self, layout: Layout) -> Mask:
         """Those whose surface it has measured."""
@@ -55,12 +57,11 @@ class Rim:
 
 
 def _affordable(body: Body) -> bool:
-    geometry, potential = body.geometry, body.crystal.potential
+    geometry = body.geometry
     sides = np.ptp(geometry.body.bounds, axis=0) / geometry.cell
     cells = 2 * (sides.prod() / sides).sum() * (geometry.reach / geometry.cell + 1)
     unstressed = all(
-        abs(law.prestress).max() < _UNSTRESSED * law.stiffness.max() and not law.has_shifts
-        for law in body.laws
+        abs(law.prestress).max() < _UNSTRESSED * law.stiffness.max() for law in body.laws
     )
     small = cells * geometry.atoms_in_cell <= MOST_ATOMS
-    return bool(small and unstressed and potential.has_site_energies and not potential.costly)
+    return bool(small and unstressed and body.crystal.potential.has_site_energies)
