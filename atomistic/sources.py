@@ -3,7 +3,8 @@
 import contextlib
 import os
 import runpy
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -85,10 +86,21 @@ def _of_python(path: Path, elements: Sequence[str]) -> AsePotential:
 @lru_cache(maxsize=2)
 def _defined_in(path: Path, _text: bytes) -> Any:
     """The text is part of the cache's key, so that a notebook sees an edited file."""
-    # From its own folder, so that it finds its weights wherever the run was started.
-    with contextlib.chdir(path.parent):
+    with _as_if_started_in(path.parent):
         names = runpy.run_path(str(path), run_name="calculator")
         if (found := names.get("calculator")) is None:
             others = {id(value): value for value in names.values() if is_calculator(value)}
             return others.popitem()[1] if len(others) == 1 else None
         return found() if callable(found) and not is_calculator(found) else found
+
+
+@contextlib.contextmanager
+def _as_if_started_in(folder: Path) -> Iterator[None]:
+    """So that a script finds the weights and the modules beside it. Those hide none of ours."""
+    sys.path.append(str(folder))
+    try:
+        with contextlib.chdir(folder):
+            yield
+    finally:
+        with contextlib.suppress(ValueError):
+            sys.path.remove(str(folder))

@@ -87,7 +87,8 @@ def test_single_precision_is_warned_of_and_is_no_long_range():
 
 
 def test_a_python_file_is_found_beside_the_case_and_its_weights_are_watched(tmp_path):
-    script = "from ase.calculators.lj import LennardJones as LJ\n"
+    (tmp_path / "my_model.py").write_text("from ase.calculators.lj import LennardJones as LJ")
+    script = "from my_model import LJ\n"
     script += "calculator = LJ(sigma=2.3, epsilon=float(open('weights').read()), rc=5)\n"
     (case := tmp_path / "case.toml").write_text('study = "core"\nmaterial.potential = "mine.py"')
     found = []
