@@ -14,7 +14,6 @@ and the dead load g is renewed until the two agree (Shenoy et al., 1999).
 from collections import Counter
 from functools import cached_property
 from itertools import combinations
-from math import factorial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,16 +25,11 @@ from qc.atoms.blend import Blend
 from qc.atoms.cluster import Cluster
 from qc.atoms.elements import Elements
 from qc.atoms.layout import Layout
+from qc.atoms.ring_share import RingShare
 from solvers import parallel
 from solvers.arrays import Floats, Mask
 from solvers.runtime import Comm, Vec
 
-#: In V the ring's elements count by this share, for the bonds that the cut takes from its atoms.
-#: Those that an edge has cut count fully, since they may hold no atom at all.
-RING_SHARE = 0.25
-#: In an open crystal a node of the ring may move hardly any bond. With less than half of its
-#: elements in V, the renewal of the dead load would then overshoot further each time.
-OPEN_RING_SHARE = 0.6
 #: The stiffness that steadies a free rigid motion in V, as a share of a bond's.
 ANCHOR = 0.01
 #: The largest displacement, in A, of a finite difference.
@@ -61,16 +55,15 @@ class Coupling:
 
     def __init__(self, layout: Layout, calculators: list[Evaluator], comm: Comm) -> None:
         self._layout, self.load, crystal = layout, 0.0, layout.body.crystal
-        self._elements, count, d = Elements(layout), layout.inner_count, crystal.dimension
+        self._elements, count = Elements(layout), layout.inner_count
         self._inner = Cluster(crystal, layout.sites[:count], calculators[0], comm)
         self._buffered = Cluster(crystal, layout.sites, calculators[1], comm)
         self._blend = Blend(layout, self._elements, self._buffered)
         self._inner_phi = layout.phi[:count]
         self._inner_transposed = self._inner_phi.T.tocsr()
         self._untie = sparse.csr_array(layout.ties.T)
-        whole = layout.mesh.measures > 0.8 * layout.body.geometry.cell**d / factorial(d)
-        share = OPEN_RING_SHARE if crystal.neighbour_radius > 1.2 * crystal.spacing else RING_SHARE
-        self._shares = np.where(layout.ring & whole, share, 1.0)[self._elements.simplices]
+        self._ring = RingShare(layout)
+        self._shares = self._ring.of_simplices[self._elements.simplices]
         #: f (rows, 3).
         self.applied = layout.of_sites(layout.body.pushed).T @ layout.body.forces
         self._dead_load = np.zeros((layout.rows, 3))
@@ -123,6 +116,8 @@ class Coupling:
         internal, external = self._untied(internal), self._untied(external)
         self._reactions, self._point, self._mismatch = internal - external, None, None
         true = (self._balanced(internal, values) - external) * layout.free
+        if self._ring.adapt(true):
+            self._shares, self._last = self._ring.of_simplices[self._elements.simplices], None
         self._origin_energies, _, slopes = self._uncorrected(values)
         self._origin, self._dead_load = values, slopes * layout.free - true
         self._renewal = self.load, float(abs(true).max())
