@@ -15,15 +15,11 @@ from specimen.defects import Defects
 LARGE_MISFIT, TESTED = 0.03, 8
 #: The share of the load's force on a dislocation that the mesh's may be.
 LARGE_PULL = 0.1
-#: The multiple of the force by which the mesh's two ways to find it may differ. The better one is
-#: left with about a fiftieth of that difference as its error.
-LARGE_MISMATCH = 5.0
 
 _SIGNS = MESH_SIGNS | {
     "law": f"the energy of an element is more than {LARGE_MISFIT:.0%} from the potential's",
     "pull": "the mesh pushes a dislocation with more than "
     f"{LARGE_PULL:.0%} of the force that moves it",
-    "force": "force and energy are small beside the mesh's error in a dislocation's own field",
 }
 
 
@@ -34,8 +30,8 @@ class SelfChecks(Signs):
         super().__init__(_SIGNS)
         self._statics = statics
 
-    def look(self, load: float, defects: Defects | None, event: str) -> None:
-        """Examine an accepted state. Its `defects` are given up to the first `event`."""
+    def look(self, load: float, defects: Defects | None) -> None:
+        """Examine an accepted state. `defects` are given if the load has yet to make new ones."""
         found = self._statics.assessment()
         elements = np.flatnonzero(found.is_element)
         centres = self._statics.layout.mesh.centroids[found.examined]
@@ -47,15 +43,9 @@ class SelfChecks(Signs):
         self.note("stiffness", share / LARGE_ENERGY_ERROR, centres[worst], load)
         strained = elements[np.argsort(-found.strains[elements].max(axis=1))[:TESTED]]
         self.note("law", self._misfits(found, strained) / LARGE_MISFIT, centres[strained], load)
-        if defects is None:
-            return
-        statics, places = self._statics, defects.positions
-        if event == "glide" and statics.layout.mesh.dimension == 2:
-            self.note("pull", self._pulls(found, defects, load) / LARGE_PULL, places, load)
-        if load and statics.body.crystal.dislocations:
-            force, mismatch = abs(statics.reaction()), abs(statics.state.coupling.mismatch())
-            ratio = mismatch / max(LARGE_MISMATCH * force, 1e-12)
-            self.note("force", np.full(len(places), ratio), places, load)
+        if load and defects is not None and len(defects.positions) and centres.shape[1] == 2:
+            pulls = self._pulls(found, defects, load) / LARGE_PULL
+            self.note("pull", pulls, defects.positions, load)
 
     @property
     def findings(self) -> list[Finding]:

@@ -134,7 +134,8 @@ class QuasicontinuumModel(EventWatch):
 
     def check(self, load: float) -> None:
         event = self.event()
-        self._checks.look(load, None if self._eventful else self.defects(), event)
+        placed = not self._eventful and event in ("none", "glide")
+        self._checks.look(load, self.defects() if placed else None)
         self._eventful |= event != "none"
 
     @property

@@ -160,14 +160,14 @@ def test_a_mesh_that_is_allowed_to_be_poor_says_so():
     assert any("the mesh adds more than" in str(finding) for finding in model.findings)
 
 
-def test_a_force_that_is_lost_in_the_error_of_a_dislocations_field_says_so():
-    gliding = {"loads.0.strain": [[0, 1], [0, 0]], "loading.path": [0, 2e-4], "loading.steps": 1}
+def test_a_load_that_is_lost_in_the_pull_of_the_mesh_says_so():
+    gliding = {"loads.0.strain": [[0, 1], [0, 0]], "loading.path": [0, 2e-5], "loading.steps": 1}
     case = studies.load_case("dislocation-magnesium", overrides=gliding)
     simulation = STUDY.start(case, "qc", {}, MPI.COMM_SELF)
     simulation.advance()
     assert not simulation.summary()["warnings"]
     simulation.advance()
-    assert "dislocation's own field" in simulation.summary()["warnings"][0]["what"]
+    assert "the mesh pushes a dislocation" in simulation.summary()["warnings"][0]["what"]
 
 
 def test_it_stops_rather_than_resolve_too_many_atoms():
