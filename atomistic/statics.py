@@ -9,7 +9,9 @@ from atomistic.crystal import Crystal, GridCrystal
 from atomistic.defects import CORE_SIZE, CoreFinder, Cores, merge_cores
 from atomistic.discretisation import Discretisation
 from atomistic.loaded import LoadedCrystal
+from atomistic.polycrystal import Polycrystal
 from atomistic.preconditioner import Preconditioner
+from atomistic.tolerance import loosest_tolerance
 from solvers import parallel
 from solvers.arrays import Floats
 from solvers.inverse import Operator, factorised
@@ -21,7 +23,12 @@ SMOOTH_STEP = 0.05
 
 
 def atomic_limits(crystal: Crystal, tolerance: float, max_iterations: int) -> Limits:
-    """Limits whose steps are short enough to stop in the first Peierls valley."""
+    """Limits whose steps are short enough to stop in the first Peierls valley.
+
+    The tolerance is lowered if a load step would not move a crystal's dislocations with it.
+    """
+    if isinstance(crystal, Polycrystal):
+        tolerance = min(tolerance, loosest_tolerance(crystal))
     return Limits(tolerance, max_iterations, crystal.spacing / 4, crystal.spacing / 10)
 
 

@@ -4,15 +4,17 @@ from functools import cache
 
 import numpy as np
 import pytest
-from crystal.specimens import crystal, full, grain, interstitial, metal
+from crystal.specimens import METALS, crystal, full, grain, interstitial, metal
 from potentials.mocks import MessagePassing, WithStress
 
+from atomistic.material import Grain
 from atomistic.sources import as_potential
 from atomistic.statics import atomic_limits
 from atomistic.surrogate import surrogate_of
 from qc.atoms import Accuracy, QuasicontinuumModel
 from qc.atoms.layout import Plan
 from solvers.cache import calculators_unchanged
+from solvers.errors import InputError
 from solvers.runtime import MPI
 from specimen import Ball, Box, Indenter, Strain, Support
 
@@ -92,3 +94,9 @@ def test_the_stress_of_atoms_comes_from_the_surrogate_if_the_calculator_has_none
         stresses.append(fields.point_data["stress"][Ball((0, 0), 5).contains(fields.points)])
     np.testing.assert_allclose(stresses[1], stresses[0], atol=0.03 * abs(stresses[0]).max())
     assert surrogate_of(model.crystal).misfit < 0.05
+
+
+def test_a_lattice_constant_at_which_the_crystal_is_unstable_is_refused():
+    stretched = Grain.cubic("Cu", "fcc", 4.5, METALS["Cu"][3])
+    with pytest.raises(InputError, match="Cu is unstable at the lattice constants"):
+        qc(crystal(Ball((0, 0), 30), stretched))

@@ -6,13 +6,14 @@ from ase.optimize import BFGS
 from crystal.bases import BASAL, SILICON, with_basis
 from crystal.specimens import disc, full
 
+from atomistic.material import StraightDislocation
 from atomistic.statics import atomic_limits
 from qc.atoms import Accuracy, QuasicontinuumModel
 from qc.atoms.layout import Plan
 from qc.atoms.strains import green_strain, mandel_basis, stretches
 from qc.atoms.sublattices import sublattices
 from solvers.runtime import MPI
-from specimen import Ball, Strain
+from specimen import Ball, Box, Indenter, LoadPath, Strain, Support
 
 GRADIENT = np.array([[0.02, 0.015], [-0.01, -0.012], [0.008, 0.0]])
 CRYSTALS = [("Si", SILICON), ("Mg", BASAL)]
@@ -84,4 +85,42 @@ def test_a_void_in_silicon_stores_what_its_atoms_do():
         model.trial(0.02)
         found.append((model.force(), model.energy() - level))
     np.testing.assert_allclose(found[1], found[0], rtol=0.02)
+    assert model.statics.layout.resolved_count < atoms.count / 2
+
+
+@pytest.mark.parametrize(
+    ("name", "axes", "error"),
+    [("Mg", BASAL, 0.002), ("NiAl", {"x": (1, 1, 0), "y": (-1, 1, 0)}, 0.02)],
+)
+def test_the_work_on_the_surface_of_a_rim_is_that_of_its_atoms(name, axes, error):
+    atoms = with_basis(name, axes, disc(66), loads=[Strain(~disc(50), [[0, 0], [0, 1]])])
+    # With no load, the force is the surface stress alone.
+    assert qc(atoms).force() == pytest.approx(full(atoms).force(), rel=error)
+
+
+def test_a_dislocation_that_glides_under_a_few_megapascals_does_so_as_in_its_atoms():
+    shear, path = Strain(~disc(94), [[0, 1], [0, 0]]), LoadPath([0, 4e-4], 2)
+    edge = StraightDislocation((0, 1.3), (1 / 3, 1 / 3, -2 / 3, 0))
+    atoms = with_basis("Mg", BASAL, disc(110), loads=[shear], path=path, dislocations=[edge])
+    found = []
+    for model in (full(atoms, tolerance=2e-6), qc(atoms)):
+        model.trial(0.0)
+        level = model.energy()
+        model.trial(4e-4)
+        found.append((model.force(), model.energy() - level))
+    # That is 0.1 MPa in the force.
+    np.testing.assert_allclose(found[1], found[0], rtol=0.06)
+
+
+def test_a_punch_on_silicon_stores_what_its_atoms_do_even_if_the_ring_starts_too_soft(monkeypatch):
+    monkeypatch.setattr("qc.atoms.ring_share.OPEN", 0.25)
+    held, punch = Support(~Box((-54, -54), (54, 1))), Indenter((0, 12), 12, (0, -1))
+    atoms = with_basis("Si", SILICON, Box((-62, -62), (62, 0)), supports=[held], loads=[punch])
+    found = []
+    for model in (full(atoms, tolerance=TOLERANCE), qc(atoms)):
+        model.trial(0.0)
+        level = model.energy()
+        model.trial(0.5)
+        found.append((model.force(), model.energy() - level))
+    np.testing.assert_allclose(found[1], found[0], rtol=0.01)
     assert model.statics.layout.resolved_count < atoms.count / 2
