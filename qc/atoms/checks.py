@@ -74,9 +74,10 @@ class SelfChecks(Signs):
         pulls = 2 * np.einsum(
             "k,nki->ni", found.error_energies, arms / (arms**2).sum(-1)[..., None]
         )
-        applied = Assessment(
-            layout, self._statics.accuracy, load * self._statics.rate, found.broken
-        )
+        # The rate includes the dislocations' own motion, which is no load.
+        far_field = self._statics.state.coupling.far_field
+        rate = far_field if far_field.any() else self._statics.rate
+        applied = Assessment(layout, self._statics.accuracy, load * rate, found.broken)
         strain = np.sqrt(applied.elastic_energy / layout.mesh.measures[found.examined].sum())
         driving = np.linalg.norm(defects.burgers, axis=1) * strain
         return np.linalg.norm(pulls, axis=1) / driving.clip(1e-12)

@@ -161,7 +161,7 @@ def test_a_mesh_that_is_allowed_to_be_poor_says_so():
 
 
 def test_a_load_that_is_lost_in_the_pull_of_the_mesh_says_so():
-    gliding = {"loads.0.strain": [[0, 1], [0, 0]], "loading.path": [0, 2e-5], "loading.steps": 1}
+    gliding = {"loads.0.strain": [[0, 1], [0, 0]], "loading.path": [0, 3e-5], "loading.steps": 1}
     case = studies.load_case("dislocation-magnesium", overrides=gliding)
     simulation = STUDY.start(case, "qc", {}, MPI.COMM_SELF)
     simulation.advance()
