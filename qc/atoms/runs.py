@@ -6,7 +6,10 @@ So leaps double for as long as the cores run on from where they land. Once they 
 where they stop is found by bisection.
 """
 
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, field
+from math import inf
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -29,23 +32,48 @@ GROWTH = 2.0
 #: A leap undoes much of a descent's convergence. It is worth that if it is so many spacings long,
 #: and so many times what they have walked since the last review.
 SHORTEST, WORTH = 20.0, 3.0
-#: Those that need more than the first number of reviews to run on are creeping, and will most
-#: likely meet the tolerance as they are. If they do not within the second, they leap less far.
-PROMPT, PATIENCE, CREEPING = 3, 8, 0.125
+#: Those that need more than the first number of reviews to run on are creeping, and may meet the
+#: tolerance as they are. If nothing else moves, they are given the second number to do so.
+PROMPT, PATIENCE = 3, 8
+#: Whether they are slowing down is judged over so many reviews.
+TREND = 4
 #: The bisection ends at this share of what a run has gone beyond so many spacings.
 RESOLUTION, SHORT_RUN = 0.1, 40.0
-#: Lines in space are the same ones if the number of their points has changed by less than this.
+#: Dislocations are the same ones if their summed strength has changed by less than this share.
 SIMILAR = 0.05
 #: After so many leaps in one load step, the cores walk.
 MOST_LEAPS = 300
 
 
+class Cores(NamedTuple):
+    """Some linked dislocations.
+
+    The strength of a point is |b.e|, with e the main axis of their Burgers vectors. So neither sum
+    nor place changes when two partials come so close that they are found as one.
+    """
+
+    points: Floats
+    strengths: Floats
+
+    @classmethod
+    def of(cls, points: Floats, burgers: Floats) -> Self:
+        axis = np.linalg.eigh(burgers.T @ burgers)[1][:, -1]
+        return cls(points, abs(burgers @ axis))
+
+    @property
+    def place(self) -> Floats:
+        return self.strengths @ self.points / self.strengths.sum()
+
+    def resembles(self, other: "Cores") -> bool:
+        return bool(abs(self.strengths.sum() / other.strengths.sum() - 1) < SIMILAR)
+
+
 @dataclass(eq=False)
 class Run:
-    """Of some linked dislocations. Their place is the mean of their points."""
+    """The way of some `Cores`."""
 
-    #: Their points (n, d) when they last landed, or before that when they began to move alike.
-    marked: Floats
+    #: As they last landed, or before that as they began to move alike.
+    marked: Cores
     #: Their places when they were first seen, and last.
     start: Floats
     seen: Floats
@@ -60,6 +88,17 @@ class Run:
     #: The reviews since that leap, and whether they have moved after the first of those.
     reviews: int = 0
     crept: bool = False
+    #: Whether they were creeping before that leap.
+    creeping: bool = False
+    #: How far they have walked between the last reviews since then.
+    walks: deque[float] = field(default_factory=lambda: deque(maxlen=TREND))
+
+    @property
+    def remaining(self) -> float:
+        """How far they will yet go, if their speed goes on falling in proportion to their way."""
+        if len(self.walks) < TREND or (lost := self.walks[0] - self.walks[-1]) <= 0:
+            return inf
+        return self.walks[-1] * (sum(self.walks) - self.walks[0]) / lost
 
     def onwards(self, place: Floats, heading: Floats, spacing: float) -> float:
         """How far to leap from a place at which they run along a unit `heading`."""
@@ -70,7 +109,7 @@ class Run:
         if gap <= 0:
             self.barrier = None
             return GROWTH * (self.stride or float(np.linalg.norm(place - self.start)))
-        if gap < self._near_enough(place, spacing):
+        if gap < self.near_enough(place, spacing):
             return 0.0
         # Every other time the barrier is tried again, since it moves as other dislocations do.
         self.halved = not self.halved
@@ -82,9 +121,10 @@ class Run:
         self.barrier, self.halved, self.unproved = place, False, False
         gap = float(np.linalg.norm(self.behind - place))
         share = 1.0 if gap < 2 * SHORTEST * spacing else 0.5
-        return (self.behind - place) * share * (gap > self._near_enough(place, spacing))
+        return (self.behind - place) * share * (gap > self.near_enough(place, spacing))
 
-    def _near_enough(self, place: Floats, spacing: float) -> float:
+    def near_enough(self, place: Floats, spacing: float) -> float:
+        """How closely the end of the run is sought, if it is near this place."""
         gone = float(np.linalg.norm(place - self.start))
         return max(RESOLUTION * (gone - SHORT_RUN * spacing), spacing / 2)
 
@@ -111,32 +151,36 @@ class Runs:
     def review(self, state: MeshState, *, at_rest: bool) -> None:
         """See how the dislocations have moved since the last review, and plan their leaps."""
         view, d = state.view, state.layout.mesh.dimension
-        points = view.bonds.defects(view.displacement(state.values)).positions[:, :d]
+        defects = view.bonds.defects(view.displacement(state.values))
+        points, burgers = defects.positions[:, :d], defects.burgers
         group, count = groups(points, LINKED * self._spacing)
-        linked = [points[group == number] for number in range(count)]
+        linked = [Cores.of(points[group == n], burgers[group == n]) for n in range(count)]
         self._runs = [self._recognised(cores) for cores in linked]
         pairs = list(zip(self._runs, linked, strict=True))
-        walked = [float(np.linalg.norm(cores.mean(axis=0) - run.seen)) for run, cores in pairs]
+        walked = [float(np.linalg.norm(cores.place - run.seen)) for run, cores in pairs]
         # While some run fast, the steps are too short for the others.
         calm = at_rest or max(walked, default=0) < GLIDE * self._spacing
-        field = None
+        slips = None
         for (run, cores), distance in zip(pairs, walked, strict=True):
-            run.seen = cores.mean(axis=0)
+            run.seen = cores.place
             still = at_rest or distance < STILL * self._spacing
             run.crept |= run.reviews > 0 and distance >= STILL * self._spacing
             run.reviews += 1
+            if distance:
+                run.walks.append(distance)
             held = at_rest or (calm and run.reviews >= PROMPT)
-            wanted = self._wanted(run, cores, still=still, held=held and not run.crept)
+            wanted = self._wanted(run, cores, still=still, held=held and not run.crept, calm=calm)
             if wanted is None or not wanted.any() or self._made >= MOST_LEAPS:
                 continue
             length = float(np.linalg.norm(wanted))
-            least = 0.0 if still else max(SHORTEST * self._spacing, WORTH * distance)
+            shortest = 0.0 if run.creeping else SHORTEST * self._spacing
+            least = 0.0 if still else max(shortest, WORTH * distance)
             if length <= least:
                 continue
-            field = field or SlipField(state)
-            way = field.way(cores, wanted / length, length)
+            slips = slips or SlipField(state)
+            way = slips.way(cores.points, wanted / length, length)
             if way and np.linalg.norm(way.room * way.vector) > least:
-                self._planned.append((field.leap(way), run, way.room * way.vector))
+                self._planned.append((slips.leap(way), run, way.room * way.vector))
                 run.marked = cores
 
     def land(self, state: MeshState) -> None:
@@ -149,14 +193,15 @@ class Runs:
                     run.barrier, run.halved = run.seen + vector, False
             planned = [item for item, passed in zip(planned, faithful, strict=True) if passed]
         for _, run, vector in planned:
-            run.marked, run.seen = run.marked + vector, run.seen + vector
+            run.marked = run.marked._replace(points=run.marked.points + vector)
+            run.seen = run.seen + vector
             run.stride, run.unproved = float(np.linalg.norm(vector)), True
             run.reviews, run.crept = 0, False
+            run.walks.clear()
 
-    def _recognised(self, cores: Floats) -> Run:
-        """The nearest run of about as many points, which is taken off the list; or a new one."""
-        place = cores.mean(axis=0)
-        similar = [run for run in self._runs if abs(len(run.marked) / len(cores) - 1) < SIMILAR]
+    def _recognised(self, cores: Cores) -> Run:
+        """The nearest run of about that strength, which is taken off the list; or a new one."""
+        place, similar = cores.place, [run for run in self._runs if run.marked.resembles(cores)]
         if similar:
             run = min(similar, key=lambda run: float(np.linalg.norm(run.seen - place)))
             if np.linalg.norm(run.seen - place) < 2 * LINKED * self._spacing:
@@ -164,10 +209,12 @@ class Runs:
                 return run
         return Run(cores, place, place)
 
-    def _wanted(self, run: Run, cores: Floats, *, still: bool, held: bool) -> Floats | None:
+    def _wanted(
+        self, run: Run, cores: Cores, *, still: bool, held: bool, calm: bool
+    ) -> Floats | None:
         """The leap that a run asks for."""
         spacing, place = self._spacing, run.seen
-        shift = place - run.marked.mean(axis=0)
+        shift = place - run.marked.place
         gone = float(np.linalg.norm(shift))
         if gone < (GLIDE if run.stride else FREE_RUN) * spacing:
             return run.backwards(place, spacing) if held and run.unproved else None
@@ -175,12 +222,18 @@ class Runs:
             # They have run on, and found their valley by themselves.
             run.marked, run.unproved = cores, False
             return None
-        misfit = KDTree(run.marked + shift).query(cores)[0].max()
+        misfit = KDTree(run.marked.points + shift).query(cores.points)[0].max()
         if not run.stride and misfit > gone / 4 + ALIKE * spacing:
             run.marked, run.start = cores, place
             return None
-        slow = run.stride and run.reviews > PROMPT and gone < run.reviews * spacing
-        if slow and run.reviews < PATIENCE:
+        slow = bool(run.stride) and run.reviews > PROMPT and gone < run.reviews * spacing
+        if slow and calm and run.reviews < PATIENCE:
             return None
         length = run.onwards(place, shift / gone, spacing)
-        return length * (CREEPING if slow and run.barrier is None else 1) * shift / gone
+        if not slow:
+            length = min(length, run.remaining)
+        elif not run.creeping:
+            # Their end is near, and from so short a leap they need not come back.
+            length = min(length, 0.9 * run.near_enough(place, spacing))
+        run.creeping = slow
+        return length * shift / gone

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from atomistic.material import StraightDislocation
 from atomistic.statics import atomic_limits
 from qc.atoms import Accuracy, QuasicontinuumModel
-from qc.atoms.runs import RESOLUTION, SHORT_RUN, Run
+from qc.atoms.runs import RESOLUTION, SHORT_RUN, Cores, Run
 from solvers.runtime import MPI
 from specimen import Box, Strain
 
@@ -48,7 +48,8 @@ def test_a_dislocation_that_leaps_ends_where_it_does_among_all_atoms(monkeypatch
 @given(st.floats(20, 1e4), st.booleans())
 def test_leaps_find_where_a_run_ends_in_few_trials(end, pushed_back):
     """Beyond `end` the dislocation is held, or is pushed back."""
-    place, run = np.array([10.0]), Run(np.zeros((1, 1)), np.zeros(1), np.zeros(1))
+    source = Cores(np.zeros((1, 1)), np.ones(1))
+    place, run = np.array([10.0]), Run(source, source.place, source.place)
     for _ in range(45):
         heading = np.sign(end - place)
         if heading > 0 or pushed_back:
@@ -59,3 +60,14 @@ def test_leaps_find_where_a_run_ends_in_few_trials(end, pushed_back):
             break
         place, run.stride, run.unproved = place + leap, abs(leap[0]), True
     assert place[0] == pytest.approx(end, abs=max(1.2 * RESOLUTION * (end - SHORT_RUN), 0.5))
+
+
+def test_partials_that_are_found_as_one_keep_their_place_and_strength():
+    leading, trailing = np.array([0, 0.5, 0.29]), np.array([0, 0.5, -0.29])
+    points = np.array([[-24.0, -100], [-24, -96], [24, -130], [24, -110]])
+    apart = Cores.of(points, np.array([leading, trailing, -leading, -trailing]))
+    points = np.array([[-24.0, -98], [24, -130], [24, -110]])
+    merged = Cores.of(points, np.array([leading + trailing, -leading, -trailing]))
+    np.testing.assert_allclose(merged.place, apart.place, atol=1e-12)
+    assert merged.resembles(apart)
+    assert not Cores.of(points[1:], np.array([-leading, -trailing])).resembles(apart)
