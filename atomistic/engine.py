@@ -20,6 +20,9 @@ from solvers.runtime import Comm
 
 #: The neighbour lists' skin, as a share of the cut-off.
 SKIN = 0.16
+#: From so many atoms on a rank, the OPT package's form of a pair style is the faster one. It copies
+#: its tables in each evaluation.
+_OPT_ATOMS = 4000
 #: So many atoms in a neighbour list are enough for pair style pod.
 _POD_ATOMS = 25
 #: Warnings about the way in which LAMMPS is driven here, which say nothing of the potential.
@@ -163,6 +166,7 @@ class Engine:
             raise ValueError(f"LAMMPS took only {taken} of {len(atoms)} atoms")
         self.lammps.commands_list(
             [
+                "suffix opt" if len(atoms) >= _OPT_ATOMS * self._comm.size else "suffix off",
                 *style.commands(),
                 f"neighbor {skin} bin",
                 "neigh_modify delay 0 every 1 check yes",
