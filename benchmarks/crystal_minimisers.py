@@ -1,6 +1,6 @@
 """`full` against LAMMPS's own minimisers, along the whole path of an indented crystal.
 
-    python benchmarks/crystal_minimisers.py [--case punch-copper] [--styles cg fire] [--steps N]
+    python benchmarks/crystal_minimisers.py [--case punch-copper] [--styles cg ...] [--steps N]
 
 Both sides run on one core to the same largest force, and neither writes files. Ours includes
 building the model, the test of each state for a saddle, the defect analysis and the bracketing of
@@ -35,6 +35,7 @@ from lammps import lammps  # isort: skip  (after the MPI of solvers.runtime)
 STYLES = {
     "cg": ["min_style cg", "min_modify line quadratic"],
     "fire": ["min_style fire", "timestep 0.005"],
+    "hftn": ["min_style hftn"],
 }
 
 
@@ -85,7 +86,7 @@ class PlainLammps:
             self.run.commands_list(
                 [
                     f'log "{log}"',
-                    f"timer timeout {max(seconds, 1):.0f} every 10",
+                    f"timer timeout {max(seconds, 1):.0f} every 1",
                     "min_modify norm inf",
                     f"minimize 0 {tolerance} {10**6} {10**7}",
                     "log none",
@@ -102,7 +103,7 @@ class PlainLammps:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--case", default="punch-copper")
-    parser.add_argument("--styles", nargs="*", default=["cg"], choices=STYLES)
+    parser.add_argument("--styles", nargs="*", default=list(STYLES), choices=STYLES)
     parser.add_argument("--steps", type=int, help="stop after this step")
     parser.add_argument("--patience", type=float, default=12)
     options = parser.parse_args()

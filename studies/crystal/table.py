@@ -30,7 +30,7 @@ def compare(results: Results) -> Table:
     columns = ["model", "event", "at a load of", "error", "peak force", "error"]
     columns += ["force before", "energy before", "most DOFs", *table_cells.COST_COLUMNS]
     rows = [_row(results, model) for model in results.models.values()]
-    notes = [*_explanations(results), *_criteria(results)]
+    notes = [*_explanations(results), *_criteria(results), *_after_the_event(results)]
     notes += filter(None, map(_defects, results.models.values()))
     return Table(columns, rows, notes)
 
@@ -107,6 +107,29 @@ def _criteria(results: Results) -> Iterator[str]:
             f", {link} the atoms show {event} at {format_number(full.summary['first_event_load'])}"
         )
     yield f"{note}."
+
+
+def _after_the_event(results: Results) -> Iterator[str]:
+    """No error in the table concerns that part of the path, so it is told of here."""
+    eventful = [m for m in results.models.values() if m.summary["event_step"]]
+    if not eventful:
+        return
+    note = (
+        "After an event a crystal has many minima, and the way of the descent chooses among them, "
+        "in any model. So what follows it is one possible outcome."
+    )
+    full = results.models.get(REFERENCE)
+    if full in eventful and abs(peak := full.summary["peak_force"]) > _NEGLIGIBLE:
+        gaps = []
+        for model in (m for m in eventful if m is not full):
+            first = max(m.summary["event_step"] for m in (model, full))
+            last = min(m.summary["steps"] for m in (model, full))
+            if len(apart := model.history["force"][first:last] - full.history["force"][first:last]):
+                gaps.append(f"{max(apart / peak, key=abs):+z.1%} in {model.name}")
+        if gaps:
+            note += " There the force differs from full's, in shares of its peak, by up to "
+            note += f"{', '.join(gaps)}."
+    yield note
 
 
 def _defects(model: ModelResults) -> str:
