@@ -121,7 +121,8 @@ class Polycrystal(Crystal):
         for grain, rows, local in self._by_grain(sites):
             numbers[rows] = self.lattices[grain].numbers[local % len(self.lattices[grain].basis)]
         periodic = (False, False, self.period is not None)
-        return Atoms(numbers, self.in_space(sites), cell=[0, 0, self.period or 0], pbc=periodic)
+        cell = [0, 0, self.period or 0]
+        return Atoms(numbers=numbers, positions=self.in_space(sites), cell=cell, pbc=periodic)
 
     def holds(self, sites: Ints) -> Mask:
         """Which of these numbers, -1 included, are atoms of the specimen."""
@@ -278,7 +279,7 @@ class Polycrystal(Crystal):
     def _inserted_atoms(self) -> Atoms:
         found = Atoms()
         for index, insert in reversed(list(enumerate(self.problem.material.inserts))):
-            atoms = Atoms(insert.atoms.numbers, insert.atoms.positions)
+            atoms = Atoms(numbers=insert.atoms.numbers, positions=insert.atoms.positions)
             if self.period is not None and insert.atoms.pbc[2]:
                 own = insert.atoms.cell[2, 2]
                 times = round(self.period / own)
