@@ -159,16 +159,14 @@ class ClusterEnergy:
         np.multiply(forces, -weights[:, None], out=gradient)
         return float(weights @ (energies - self._reference))
 
-    def padding_suffices(
-        self, positions: Floats, place: Callable[[Members], Floats], margin: float = 0.0
-    ) -> bool:
-        """Whether `place` puts the skin `margin` beyond the cut-off of every sampling site."""
+    def padding_suffices(self, positions: Floats, place: Callable[[Members], Floats]) -> bool:
+        """Whether `place` puts the skin beyond the cut-off of every sampling site."""
         assert self.cluster.skin is not None
         skin, exposed = self.cluster.skin(positions)
         if not len(skin.sites):
             return True
         # Along z a plane crystal may be periodic.
-        d, reach = self._dimension, self._cutoff + margin
+        d, reach = self._dimension, self._cutoff
         sampled = KDTree(positions[exposed, :d], balanced_tree=False)
         return bool(
             np.isinf(sampled.query(place(skin)[:, :d], distance_upper_bound=reach)[0]).all()

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from scipy import sparse
 
-from atomistic.crystal import Crystal, GridCrystal
+from atomistic.crystal import GridCrystal
 from solvers import parallel
 from solvers.arrays import Floats, Ints, Mask
 from solvers.runtime import Comm
@@ -73,8 +73,6 @@ class Discretisation(ABC):
     #: The sampling sites, sorted, and how many sites each stands for.
     sampled: Ints
     weights: Floats
-    #: Which components (functions, components) are held after all, and stay zero; None if none.
-    fixed: Mask | None = None
 
     @property
     def size(self) -> int:
@@ -100,27 +98,18 @@ class Discretisation(ABC):
 
 
 class EveryAtom(Discretisation):
-    """The fully resolved model.
+    """The fully resolved model of a crystal on a grid."""
 
-    `held` tells which components (all sites, components) are. A crystal on a grid knows that.
-    """
-
-    def __init__(self, crystal: Crystal, held: Mask | None = None) -> None:
+    def __init__(self, crystal: GridCrystal) -> None:
         self._crystal, self.sampled = crystal, crystal.listed()
         self.weights = np.broadcast_to(1.0, self.sampled.shape)
-        if held is None:
-            assert isinstance(crystal, GridCrystal)
-            held = crystal.prescribed(self.sampled)[:, None]
-        free = ~held.all(axis=1)
-        self.nodes = self.sampled[free]
-        self.fixed = held[free] if held[free].any() else None
+        self.nodes = self.sampled[~crystal.prescribed(self.sampled)]
         self.edges = np.empty((0, 2), dtype=np.int64)
 
     def interpolation(self, sites: Ints) -> sparse.csr_array:
         return self._at_nodes(sites[:, None], np.ones((len(sites), 1)))
 
     def quadrature(self, comm: Comm) -> Quadrature:
-        assert isinstance(self._crystal, GridCrystal)
         grid = self._crystal.grid
         triangles = grid.smallest_triangles(self.sampled[parallel.share(len(self.sampled), comm)])
         areas, slopes = grid.shape_gradients(triangles)

@@ -84,8 +84,6 @@ class CrystalEnergy:
     def distributed(self, phi: sparse.sparray, components: int) -> Mat:
         """From this rank's rows of a Phi, the matrix that takes the unknowns to such vectors."""
         rows = for_components(sparse.csr_array(phi), components, self.crystal.components)
-        if (fixed := self.discretisation.fixed) is not None:
-            rows.data[fixed.ravel()[rows.indices]] = 0
         owned = sum(map(len, self.discretisation.owned(self.comm)))
         return parallel.stack_rows(rows, owned * self.crystal.components, self.comm)
 
@@ -113,20 +111,17 @@ class CrystalEnergy:
         self._phi.multAdd(unknowns, self._base, self._positions)
         positions = self._positions.array_r.reshape(-1, 3)
         site_gradient = self._site_gradient.array.reshape(-1, 3)
-        energy = self._on_atoms(positions, site_gradient)
+        energy = sum(
+            part.evaluate(positions[rows], site_gradient[rows]) for part, rows in self._parts
+        )
         self._phi.multTranspose(self._site_gradient, gradient)
         self._last = _Evaluation(at, float(self.comm.allreduce(energy)), gradient)
         return self._last
 
-    def _on_atoms(self, positions: Floats, gradient: Floats) -> float:
-        """This rank's energy, and its gradient by the positions of its atoms: the block's first."""
-        return sum(part.evaluate(positions[rows], gradient[rows]) for part, rows in self._parts)
-
-    def widen_if_needed(self, unknowns: Vec, margin: float = 0.0) -> bool:
+    def widen_if_needed(self, unknowns: Vec) -> bool:
         """Check that in this state no missing atom is within the cut-off of a sampling site.
 
-        If one is, or within `margin` of it, thicken the padding and return True: the state must be
-        relaxed again.
+        If one is, thicken the padding and return True: the state must be relaxed again.
         """
         if not self.crystal.potential.weighable:
             return False
@@ -141,10 +136,7 @@ class CrystalEnergy:
             return found
 
         thin = np.array(
-            [
-                not part.padding_suffices(positions[rows], place, margin)
-                for part, rows in self._parts
-            ]
+            [not part.padding_suffices(positions[rows], place) for part, rows in self._parts]
         )
         thin = self.comm.allreduce(thin.astype(int)) > 0
         if thin.any():

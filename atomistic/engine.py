@@ -4,6 +4,7 @@ import re
 import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from itertools import product
 from typing import Any, Protocol
 
@@ -14,6 +15,7 @@ from ase.geometry import wrap_positions
 from lammps import lammps
 
 from atomistic import scratch
+from solvers import parallel
 from solvers.arrays import Floats, Ints
 from solvers.errors import SolveError
 from solvers.runtime import Comm
@@ -59,6 +61,21 @@ class PairStyle(Protocol):
         """The `pair_style` and `pair_coeff` lines for all types."""
 
 
+@dataclass(frozen=True)
+class NoForces:
+    """A `PairStyle` that only makes LAMMPS list neighbours."""
+
+    cutoff: float
+    kind_count: int = 1
+    weighable: bool = False
+
+    def kinds(self, atoms: Atoms) -> Ints:
+        return np.zeros(len(atoms), dtype=np.int64)
+
+    def commands(self) -> list[str]:
+        return [f"pair_style zero {self.cutoff}", "pair_coeff * *"]
+
+
 def types_of(style: PairStyle, atoms: Atoms) -> Ints:
     """The LAMMPS type of each atom. A boolean array `padding` marks those without a site energy."""
     return 1 + style.kinds(atoms) + style.kind_count * atoms.arrays.get("padding", False)
@@ -101,12 +118,12 @@ class Box:
             new -= np.rint(periods) @ self.edges[self.periodic]
         return new
 
-    def creation(self, positions: Floats, room: float) -> list[str]:
-        """The commands for a region `box` around atoms that are `inside`."""
+    def creation(self, corners: Floats, room: float) -> list[str]:
+        """The commands for a region `box` around the corners (2, 3) of atoms that are `inside`."""
         xy, xz, yz = self._tilts
         room = room + abs(xy) + abs(xz) + abs(yz)
-        low = np.where(self.periodic, 0.0, positions.min(axis=0) - room)
-        high = np.where(self.periodic, self.edges.diagonal(), positions.max(axis=0) + room)
+        low = np.where(self.periodic, 0.0, corners[0] - room)
+        high = np.where(self.periodic, self.edges.diagonal(), corners[1] + room)
         bounds = " ".join(map(str, np.column_stack([low, high]).ravel()))
         return [
             "boundary " + " ".join(np.where(self.periodic, "p", "m")),
@@ -137,40 +154,64 @@ class Engine:
         self.lammps: Any = lammps(comm=comm, cmdargs=silent)
         weakref.finalize(self, self.lammps.close)
 
-    def load(self, atoms: Atoms, commands: Sequence[str] = ()) -> Box:
-        """Start anew, and evaluate. `commands` come last before that. All ranks give all atoms."""
-        style = self._style
-        types, count = types_of(style, atoms), style.kind_count
-        padded = bool((types > count).any())
-        if padded and not style.weighable:
-            raise ValueError(f"{style!r} cannot give atoms the role of padding")
-        box, start = _boxed(atoms)
-        skin = self._skin(atoms)
-        # Bins follow the atoms, not the box, which a few far-flung atoms can make huge.
-        area = np.prod(np.ptp(start[:, :2], axis=0))
-        self.lammps.commands_list(
+    def place(self, atoms: Atoms) -> tuple[Box, Floats]:
+        """Start anew with the atoms that all ranks give, and balance the ranks' domains.
+
+        Returns the box, and the corners (2, 3) of the atoms in it.
+        """
+        style, comm, lammps = self._style, self._comm, self.lammps
+        box, start = _boxed(atoms, comm)
+        corners, types = parallel.bounds(start, comm), types_of(style, atoms).tolist()
+        lammps.commands_list(
             [
                 "clear",
                 "units metal",
-                "atom_modify map array sort 0 0",
-                *box.creation(start, style.cutoff),
-                f"create_box {2 * count if style.weighable else count} box",
+                # An array would have an entry for each atom of all ranks.
+                f"atom_modify map {'hash' if comm.size > 1 else 'array'} sort 0 0",
+                *box.creation(corners, style.cutoff),
+                f"create_box {style.kind_count * (2 if style.weighable else 1)} box",
                 "mass * 1",
             ]
         )
-        numbers = list(range(1, len(atoms) + 1)) if self._comm.size > 1 else None
-        taken = self.lammps.create_atoms(
-            len(atoms), numbers, types.tolist(), start.ravel().tolist()
-        )
-        if taken != len(atoms):
-            raise ValueError(f"LAMMPS took only {taken} of {len(atoms)} atoms")
+        if comm.size == 1:
+            lammps.create_atoms(len(atoms), None, types, start.ravel().tolist())
+        else:
+            # A rank creates only atoms in its own domain, so they start there and then migrate.
+            first = 1 + int(parallel.starts(len(atoms), comm)[comm.rank])
+            numbers = range(first, first + len(atoms))
+            lammps.create_atoms(len(atoms), numbers, types, self._centre().tolist() * len(atoms))
+            if len(atoms):
+                lammps.numpy.extract_atom("x")[: len(atoms)] = start
+            lammps.commands_list(
+                ["displace_atoms all move 0 0 0 units box", "balance 1.0 shift xyz 20 1.0"]
+            )
+        if (taken := lammps.get_natoms()) != (total := comm.allreduce(len(atoms))):
+            raise ValueError(f"LAMMPS took only {taken} of {total} atoms")
+        return box, corners
+
+    def numbers(self) -> Ints:
+        """Of the atoms that LAMMPS has on this rank, as counted over those that the ranks gave."""
+        if not (count := self.lammps.extract_global("nlocal")):
+            return np.empty(0, dtype=np.int64)
+        return self.lammps.numpy.extract_atom("id")[:count].astype(np.int64) - 1
+
+    def load(self, atoms: Atoms, commands: Sequence[str] = ()) -> Box:
+        """`place` the atoms, and evaluate. `commands` come last before that."""
+        style, count = self._style, self._style.kind_count
+        padded = self._comm.allreduce(bool(np.any(atoms.arrays.get("padding", False))))
+        if padded and not style.weighable:
+            raise ValueError(f"{style!r} cannot give atoms the role of padding")
+        box, corners = self.place(atoms)
+        skin, total = self._skin(atoms), self.lammps.get_natoms()
+        # Bins follow the atoms, not the box, which a few far-flung atoms can make huge.
+        area_of_an_atom = np.prod(np.ptp(corners[:, :2], axis=0)) / total
         self.lammps.commands_list(
             [
-                "suffix opt" if len(atoms) >= _OPT_ATOMS * self._comm.size else "suffix off",
+                "suffix opt" if total >= _OPT_ATOMS * self._comm.size else "suffix off",
                 *style.commands(),
                 f"neighbor {skin} bin",
                 "neigh_modify delay 0 every 1 check yes",
-                f"neigh_modify binsize {max(style.cutoff + skin, np.sqrt(area / len(atoms) / 20))}",
+                f"neigh_modify binsize {max(style.cutoff + skin, np.sqrt(area_of_an_atom / 20))}",
                 *(
                     f"neigh_modify exclude type {first + 1} {second + 1}"
                     for first in range(count, 2 * count)
@@ -191,7 +232,7 @@ class Engine:
 
     def reshape(self, atoms: Atoms) -> Box:
         """`load` on one rank, for the same atoms in another periodic cell. No file is read."""
-        box, start = _boxed(atoms)
+        box, start = _boxed(atoms, self._comm)
         if not self.lammps.extract_global("triclinic"):
             self.lammps.command("change_box all triclinic")
         self.lammps.commands_list([box.change(), f"neighbor {self._skin(atoms)} bin"])
@@ -219,6 +260,15 @@ class Engine:
         heard = dict.fromkeys(_plain(line) for line in lines if line.startswith("WARNING"))
         warnings += [new for new in heard if not new.startswith(_EXPECTED) and new not in warnings]
 
+    def _centre(self) -> Floats:
+        """Of this rank's domain."""
+        get = self.lammps.extract_global
+        if not get("triclinic"):
+            return np.mean([get("sublo"), get("subhi")], axis=0)
+        low, high, xy, yz, xz, *_ = self.lammps.extract_box()
+        edges = np.diag(np.subtract(high, low)) + np.array([[0, 0, 0], [xy, 0, 0], [xz, yz, 0]])
+        return low + np.mean([get("sublo_lambda"), get("subhi_lambda")], axis=0) @ edges
+
     def _skin(self, atoms: Atoms) -> float:
         skin = SKIN * self._style.cutoff
         if not is_pod(self._style):
@@ -245,8 +295,8 @@ def plain_errors() -> Iterator[None]:
         raise LammpsError(f"LAMMPS says: {_plain(str(error))}") from error
 
 
-def _boxed(atoms: Atoms) -> tuple[Box, Floats]:
-    if not np.isfinite(atoms.positions).all():
+def _boxed(atoms: Atoms, comm: Comm) -> tuple[Box, Floats]:
+    if comm.allreduce(not np.isfinite(atoms.positions).all()):
         raise ValueError("the positions of the atoms are not all finite")
     box = Box(atoms)
     return box, box.inside(atoms.positions)

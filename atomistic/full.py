@@ -7,9 +7,7 @@ from ase import Atoms
 
 from atomistic.all_atoms import AllAtoms
 from atomistic.configuration import Configuration
-from atomistic.neighbours import with_surroundings
 from atomistic.polycrystal import Polycrystal
-from solvers import parallel
 from solvers.arrays import Floats, State
 from solvers.fields import Fields
 from solvers.findings import Finding
@@ -44,13 +42,14 @@ class EventWatch(ABC):
 
 
 class FullModel(EventWatch):
-    """A `CrystalModel` in which every atom is an unknown."""
+    """A `CrystalModel` in which every atom is an unknown. Only `atoms` brings all to one rank."""
 
     def __init__(self, crystal: Polycrystal, limits: Limits, comm: Comm) -> None:
-        self.crystal, self._comm = crystal, comm
+        self.crystal, self.comm = crystal, comm
         self.statics = AllAtoms(crystal, limits, comm)
-        self._sites = self.statics.bonds.sites
-        self._committed = self.statics.snapshot()
+        self._domain, self._committed = self.statics.domain, self.statics.bookmark()
+        #: This rank's part of all sites in their order, as frames and files have them.
+        self._sites = self._domain.in_order.sorted(self._domain.sites)
         self._calculator = crystal.potential.calculator()
         #: What has been measured on the present state.
         self._defects: Defects | None = None
@@ -58,7 +57,7 @@ class FullModel(EventWatch):
 
     @property
     def dofs(self) -> int:
-        return self.statics.dofs
+        return 3 * self._domain.count
 
     def trial(self, load: float, *, stop_at_event: bool = False) -> None:
         def abandon() -> bool:
@@ -70,10 +69,10 @@ class FullModel(EventWatch):
 
     def commit(self) -> None:
         super().commit()
-        self._committed = self.statics.snapshot()
+        self._committed = self.statics.bookmark()
 
     def revert(self) -> None:
-        self.statics.restore(self._committed)
+        self.statics.go_back(self._committed)
         self._defects = self._local = None
 
     def energy(self) -> float:
@@ -85,7 +84,7 @@ class FullModel(EventWatch):
         return reaction + statics.load * statics.boundary.applied_force
 
     def defects(self) -> Defects:
-        self._defects = self._defects or self.statics.bonds.defects(self.statics.moved())
+        self._defects = self._defects or self._domain.defects(self.statics.moved())
         return self._defects
 
     def displacement(self, points: Floats) -> Floats:
@@ -93,18 +92,24 @@ class FullModel(EventWatch):
         return self.statics.displacement(self.crystal.nearest(points))
 
     def atoms(self) -> Atoms | None:
-        local = {name: self._comm.gather(values) for name, values in self._measured().items()}
-        if self._comm.rank > 0:
+        atoms = self.piece_of_atoms()
+        parts = {name: self.comm.gather(values) for name, values in atoms.arrays.items()}
+        if self.comm.rank > 0:
             return None
-        arrays = {name: np.concatenate(parts or []) for name, parts in local.items()}
-        atoms = Configuration(self.crystal, self._sites, arrays["displacement"]).atoms
-        for name, values in arrays.items():
+        atoms.arrays = {name: np.concatenate(values or []) for name, values in parts.items()}
+        return atoms
+
+    def piece_of_atoms(self) -> Atoms:
+        """This rank's part of `atoms`, which are those of all ranks in turn."""
+        measured = self._measured()
+        atoms = Configuration(self.crystal, self._sites, measured["displacement"]).atoms
+        for name, values in measured.items():
             atoms.set_array(name, values)
         return atoms
 
     def fields(self) -> Fields:
-        own = self._sites[parallel.share(len(self._sites), self._comm)]
-        return Fields(self.crystal.positions(own), np.arange(len(own))[:, None], self._measured())
+        points = self.crystal.positions(self._sites)
+        return Fields(points, np.arange(len(points))[:, None], self._measured())
 
     def check(self, load: float) -> None:
         """It assumes nothing."""
@@ -118,24 +123,23 @@ class FullModel(EventWatch):
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self._committed = state
-        self.revert()
+        self.statics.restore(state)
+        self._committed = self.statics.bookmark()
+        self._defects = self._local = None
 
     def _measured(self) -> dict[str, np.ndarray]:
-        """For this rank's share of the sites."""
+        """For this rank's part of the sites in their order."""
         if self._local is None:
-            moved, mine = self.statics.moved(), parallel.share(len(self._sites), self._comm)
-            present = (self.crystal.in_space(self._sites) + moved)[:, : self.crystal.dimension]
-            rows = with_surroundings(present, mine, self.crystal.potential.reach)
-            state, count = (
-                Configuration(self.crystal, self._sites[rows], moved[rows]),
-                len(moved[mine]),
-            )
-            self._local = {
-                "displacement": moved[mine],
-                "stress": state.stress(self._calculator)[:count],
-                "structure_type": state.structure()[:count],
-                "grain": self.crystal.grain_of(self._sites[mine]),
-                "held": self.statics.prescribed[mine].astype(np.int8),
+            crystal, domain, moved = self.crystal, self._domain, self.statics.moved()
+            reach = max(crystal.potential.reach, 2 * crystal.neighbour_radius)
+            around, count = domain.surroundings(moved, reach), len(moved)
+            state = Configuration(crystal, around.appended(domain.sites), around.appended(moved))
+            own = {
+                "displacement": moved,
+                "stress": state.stress(self._calculator)[:count] if count else np.empty((0, 6)),
+                "structure_type": state.structure()[:count] if count else np.empty(0, np.int64),
+                "grain": crystal.grain_of(domain.sites),
+                "held": self.statics.kinematics.prescribed.astype(np.int8),
             }
+            self._local = {name: domain.in_order.sorted(values) for name, values in own.items()}
         return self._local

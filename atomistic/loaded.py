@@ -81,16 +81,13 @@ class LoadedCrystal(ABC):
     def _discretise(self, discretisation: Discretisation) -> None:
         """Start from zero unknowns over this discretisation."""
         self.discretisation = discretisation
-        self.functional = self._functional()
+        self.functional = CrystalEnergy(self.crystal, discretisation, self.loading, self.comm)
         self.functional.set_load(self.load)
         self.unknowns = self.functional.create_unknowns()
         #: The unknowns' change for each unit of load: a secant predictor.
         self._rate = self.functional.create_unknowns()
         self._origin = None
         self.minimiser = Minimiser(self.functional, self.unknowns, None, self.limits)
-
-    def _functional(self) -> CrystalEnergy:
-        return CrystalEnergy(self.crystal, self.discretisation, self.loading, self.comm)
 
     def _given(self, sites: Ints, load: float) -> Floats:
         """The displacement at v = 0."""

@@ -66,7 +66,7 @@ class CrystalModel(Protocol):
         """What those tests have found so far. It is part of a snapshot."""
 
     def snapshot(self) -> State:
-        """The present state, whole on every rank."""
+        """The present state. Each array is whole on every rank, or a `Piece`."""
 
     def restore(self, state: State) -> None:
         """Make a snapshot, from any number of ranks, the present and the committed state."""

@@ -41,14 +41,6 @@ def pairs(positions: Floats, period: float | None, radius: float, centres: Ints)
     return Pairs(first[pair], second[pair], vectors)
 
 
-def with_surroundings(points: Floats, own: slice, radius: float) -> Ints:
-    """The rows `own` of some points, and after them all others that are within `radius` of one."""
-    rows = np.arange(len(points))
-    others = np.delete(rows, own)
-    gaps = KDTree(points[own]).query(points[others], distance_upper_bound=radius)[0]
-    return np.append(rows[own], others[np.isfinite(gaps)])
-
-
 def sums(rows: Ints, values: Floats, count: int) -> Floats:
     """Of `values` (n, ...) in each of `count` rows."""
     flat = values.reshape(len(values), int(np.prod(values.shape[1:])))

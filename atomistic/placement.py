@@ -55,11 +55,6 @@ class PlacedDislocation:
             moved = self.stroh.displacement(z.real, z.imag, self.axes @ self.burgers)
         return moved @ self.axes
 
-    def slip(self, points: Floats, reach: float) -> Floats:
-        """The slip in the plane, at the points within `reach` of the cut."""
-        x, y = self._local(points)
-        return np.linalg.norm(self.burgers[:2]) * ((x < reach) & (abs(y) < reach))
-
     def _local(self, points: Floats) -> Floats:
         return self.axes[:2, :2] @ (points[:, :2] - self.position).T
 

@@ -208,10 +208,6 @@ class Polycrystal(Crystal):
         fields = (line.displacement(points) for line in self.dislocations)
         return sum(fields, np.zeros((len(points), 3)))
 
-    def slip(self, sites: Ints) -> Floats:
-        points, reach = self.positions(sites), self.potential.cutoff + self.spacing
-        return sum((line.slip(points, reach) for line in self.dislocations), np.zeros(len(sites)))
-
     def _by_grain(self, sites: Ints) -> Iterator[tuple[int, Mask, Ints]]:
         """Each grain, which of the sites are its lattice's, and their numbers there."""
         for grain, start in enumerate(self._starts[:-1]):

@@ -48,23 +48,37 @@ ONE_SIDED = 0.13
 class Bonds:
     """The bonds between some sorted `sites`, and the defects that displacements (n, 3) make.
 
-    Atoms that are not `complete` are at a cut, and serve only as the neighbours of others.
+    Atoms that are not `complete` are at a cut, and serve only as the neighbours of others. Which
+    are `at_boundary`, with a bond to another grain, may be known from more sites than these.
     """
 
-    def __init__(self, crystal: Polycrystal, sites: Ints, complete: Mask | None = None) -> None:
+    def __init__(
+        self,
+        crystal: Polycrystal,
+        sites: Ints,
+        complete: Mask | None = None,
+        at_boundary: Mask | None = None,
+    ) -> None:
         self.crystal, self.sites, self._reference = crystal, sites, crystal.in_space(sites)
         self._points = self._reference[:, : crystal.dimension]
         self._complete = np.ones(len(sites), dtype=bool) if complete is None else complete
         tree = KDTree(self._points, balanced_tree=False, compact_nodes=False)
         self._ends = tree.query_pairs(BOND * crystal.neighbour_radius, output_type="ndarray")
         self._grains = crystal.grain_at(self._points)
-        self._at_boundary = np.zeros(len(sites), dtype=bool)
-        self._at_boundary[self._ends[np.not_equal(*self._grains[self._ends].T)]] = True
+        self.at_boundary = np.zeros(len(sites), bool) if at_boundary is None else at_boundary.copy()
+        self.at_boundary[self._ends[np.not_equal(*self._grains[self._ends].T)]] = True
         self._rounders = [_rounder(lattice) for lattice in crystal.lattices]
 
     def roughness(self, displacement: Floats) -> float:
         """The most by which the ends of a bond move against each other."""
         return float(differences(self._ends, displacement).max(initial=0))
+
+    def examined(self, displacement: Floats) -> Ints:
+        """The rows of the atoms at and beside any slip.
+
+        `defects` depends on no others but those that are now within `SURROUNDINGS` of these.
+        """
+        return distinct(self._ends[self._disturbed(displacement)[2]])
 
     def slips(self, displacement: Floats) -> tuple[Ints, Floats]:
         """The bonds (n, 2) that have slipped, even at a surface, and their rounded slips (n, 3)."""
@@ -81,7 +95,7 @@ class Bonds:
         atoms, present = distinct(self._ends[beside]), self._reference + displacement
         inwards = self._inwards(present, atoms, SURROUNDINGS * radius)
         surface = inwards.any(axis=1)
-        hiding = KDTree(present[surface | self._at_boundary, :d])
+        hiding = KDTree(present[surface | self.at_boundary, :d])
         visible = np.zeros_like(surface)
         gaps = hiding.query(present[atoms, :d], distance_upper_bound=HIDDEN * radius)[0]
         visible[atoms] = np.isinf(gaps) & self._complete[atoms]

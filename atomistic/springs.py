@@ -38,8 +38,9 @@ class Springs:
     def __init__(self, crystal: Polycrystal) -> None:
         self._spacing, self._period = crystal.spacing, crystal.period
         grain, lattice = crystal.grains[0], crystal.lattices[0]
-        self._reach = max(REACH * self._spacing, OPEN_REACH * crystal.neighbour_radius)
-        bonds = lattice.bonds[np.linalg.norm(lattice.bonds, axis=1) <= self._reach]
+        #: The longest spring.
+        self.reach = max(REACH * self._spacing, OPEN_REACH * crystal.neighbour_radius)
+        bonds = lattice.bonds[np.linalg.norm(lattice.bonds, axis=1) <= self.reach]
         waves = np.random.default_rng(0).normal(size=(60, 3)) * (np.arange(3) < crystal.dimension)
         acoustic = np.einsum("ijkl,qj,ql->qik", grain.stiffness, waves, waves)
         whitening = np.linalg.inv(np.linalg.cholesky(acoustic))
@@ -69,7 +70,7 @@ class Springs:
     def stiffness(self, positions: Floats, rows: Ints | None = None) -> sparse.csr_array:
         """K (3 len(rows), 3 n) of atoms at these present positions (n, 3); by default, all rows."""
         rows = np.arange(len(positions)) if rows is None else rows
-        first, second, vectors = pairs(positions, self._period, self._reach, rows)
+        first, second, vectors = pairs(positions, self._period, self.reach, rows)
         blocks = self._blocks(vectors)
         diagonal = sums(first, blocks, len(rows)) + GROUND * self._stiffest * np.eye(3)
         starts = np.searchsorted(first, np.arange(len(rows) + 1))

@@ -1,12 +1,11 @@
 """The local structure of each atom: by common neighbour analysis, or by the twist of its bonds."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from ase import Atoms
 from scipy.special import eval_legendre
 
 from atomistic.calculator import LammpsCalculator
+from atomistic.engine import NoForces
 from atomistic.lattices import Lattice
 from atomistic.neighbours import pairs
 from solvers.arrays import Ints
@@ -37,7 +36,7 @@ def _first_shell(lattice: Lattice) -> tuple[float, int]:
 
 
 def _common_neighbours(atoms: Atoms, cutoff: float) -> Ints:
-    calculator = LammpsCalculator(_NoForces(2 * cutoff))
+    calculator = LammpsCalculator(NoForces(2 * cutoff))
     return calculator.per_atom(atoms, f"cna/atom {cutoff}").astype(np.int64) % _UNKNOWN
 
 
@@ -62,18 +61,3 @@ def _tetrahedral(atoms: Atoms, cutoff: float) -> Ints:
     kinds = [STRUCTURES.index(f"{kind} diamond") for kind in ("cubic", "hexagonal")]
     found[fourfold] = np.select([staggered == 4, (staggered == 3) & (eclipsed == 1)], kinds)
     return found
-
-
-@dataclass(frozen=True)
-class _NoForces:
-    """A `Potential` that only makes LAMMPS list neighbours."""
-
-    cutoff: float
-    kind_count: int = 1
-    weighable: bool = False
-
-    def kinds(self, atoms: Atoms) -> Ints:
-        return np.zeros(len(atoms), dtype=np.int64)
-
-    def commands(self) -> list[str]:
-        return [f"pair_style zero {self.cutoff}", "pair_coeff * *"]

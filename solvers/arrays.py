@@ -7,8 +7,15 @@ type Floats = NDArray[np.float64]
 type Ints = NDArray[np.int64]
 type Mask = NDArray[np.bool_]
 
-#: Named arrays that describe a model whole, whatever the number of ranks.
+#: Named arrays that describe a model, whatever the number of ranks. Each is whole, or a `Piece`.
 type State = dict[str, np.ndarray]
+
+
+class Piece(np.ndarray):
+    """This rank's rows of an array that is those of all ranks in turn: `rows.view(Piece)`.
+
+    Where the array is cut means nothing. `solvers.parallel.own_rows` cuts it anew.
+    """
 
 
 def distinct(values: np.ndarray) -> np.ndarray:

@@ -3,8 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Floats
-from solvers.runtime import Comm, Mat, PETSc, Vec
+from solvers.arrays import Floats, Ints, Piece
+from solvers.runtime import MPI, Comm, Mat, PETSc, Vec
+
+#: `cuts` finds its values to one part in two to this power.
+_HALVINGS = 32
 
 
 def share(count: int | np.integer, comm: Comm) -> slice:
@@ -12,9 +15,55 @@ def share(count: int | np.integer, comm: Comm) -> slice:
     return slice(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
 
 
+def starts(count: int, comm: Comm) -> Ints:
+    """Where the `count` items of each rank start among those of all, and where the last end."""
+    return np.cumsum([0, *comm.allgather(count)])
+
+
+def bounds(points: Floats, comm: Comm) -> Floats:
+    """The lowest and the highest corner (2, d) of the box around the points of all ranks."""
+    corners = np.array([points.min(axis=0, initial=np.inf), -points.max(axis=0, initial=-np.inf)])
+    comm.Allreduce(MPI.IN_PLACE, corners, op=MPI.MIN)
+    return corners * [[1], [-1]]
+
+
+def cuts(values: np.ndarray, counts: Ints, comm: Comm) -> Floats:
+    """The highest numbers that have at most `counts` of the values of all ranks below them."""
+    ordered = np.sort(values).astype(float)
+    least, most = bounds(ordered[:, None], comm)[:, 0]
+    low, high = np.full(len(counts), least), np.full(len(counts), most + 1)
+    for _ in range(_HALVINGS if len(counts) else 0):
+        middle = (low + high) / 2
+        below = np.searchsorted(ordered, middle)
+        comm.Allreduce(MPI.IN_PLACE, below)
+        low, high = np.where(below <= counts, (middle, high), (low, middle))
+    return low
+
+
 def concatenate(local: np.ndarray, comm: Comm) -> np.ndarray:
     """Every rank's rows in rank order, on every rank."""
     return np.concatenate(comm.allgather(local) if comm.size > 1 else [local])
+
+
+def exchange(rows: np.ndarray, sent: Ints, received: Ints, comm: Comm) -> np.ndarray:
+    """Send so many consecutive rows to each rank in turn, and receive so many from each."""
+    width = int(np.prod(rows.shape[1:]))
+    found = np.empty((received.sum(), *rows.shape[1:]), rows.dtype)
+    comm.Alltoallv((np.ascontiguousarray(rows), width * sent), (found, width * received))
+    return found
+
+
+def own_rows(array: np.ndarray, count: int, comm: Comm) -> np.ndarray:
+    """This rank's `count` rows of a whole array, or of a `Piece` that was cut in any other way."""
+    wanted = starts(count, comm)
+    given = starts(len(array), comm) if isinstance(array, Piece) else None
+    if (total := len(array) if given is None else given[-1]) != wanted[-1]:
+        raise ValueError(f"an array has {total} rows, where {wanted[-1]} are needed")
+    mine = slice(comm.rank, comm.rank + 2)
+    if given is None:
+        return array[slice(*wanted[mine])]
+    sent, received = np.diff(wanted.clip(*given[mine])), np.diff(given.clip(*wanted[mine]))
+    return exchange(array, sent, received, comm)
 
 
 def whole(vector: Vec) -> Floats:
@@ -26,8 +75,11 @@ def whole(vector: Vec) -> Floats:
 
 
 def assign(vector: Vec, entries: Floats) -> None:
-    """Set a distributed vector from all its entries; the inverse of `whole`."""
-    vector.array[:] = entries[slice(*vector.getOwnershipRange())]
+    """Set a distributed vector from all its entries, or from a `Piece` of them."""
+    if isinstance(entries, Piece):
+        vector.array[:] = own_rows(entries, vector.getLocalSize(), vector.comm.tompi4py())
+    else:
+        vector.array[:] = entries[slice(*vector.getOwnershipRange())]
 
 
 def stack_rows(rows: sparse.sparray, owned_columns: int, comm: Comm) -> Mat:

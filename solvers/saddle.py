@@ -21,23 +21,32 @@ MOST_SADDLES = 20
 _MAX = PETSc.NormType.INFINITY
 
 
+def random_forces(first: int, count: int) -> np.ndarray:
+    """So many entries of one fixed random sequence, from the `first` on."""
+    return np.random.Generator(np.random.PCG64(0).advance(first)).uniform(-1, 1, count)
+
+
 def unstable_mode(
-    energy: Energy, unknowns: Vec, inverse: Operator, length: float, free: np.ndarray | None = None
+    energy: Energy,
+    unknowns: Vec,
+    inverse: Operator,
+    length: float,
+    free: np.ndarray | None = None,
+    right_side: np.ndarray | None = None,
 ) -> Vec | None:
     """A direction of negative curvature at `unknowns`, or None. Collective.
 
     Conjugate gradients on (H + FLAT M) x = b, with M^-1 = `inverse` and a random b, cannot reduce
     the residual along an unstable mode before they meet negative curvature. H p is a difference of
     gradients. `length` is that over which the energy stops being quadratic, and `free` marks those
-    of this rank's unknowns that can move.
+    of this rank's unknowns that can move. A model whose order of unknowns depends on the ranks
+    gives this rank's part of b as `right_side`, so that b does not.
     """
     gradient, product, point, residual, search = (unknowns.duplicate() for _ in range(5))
     energy.evaluate(unknowns, gradient)
-    # The same numbers on any number of ranks.
-    random = np.random.Generator(np.random.PCG64(0).advance(unknowns.getOwnershipRange()[0]))
-    residual.array[:] = random.uniform(-1, 1, unknowns.getLocalSize()) * (
-        1 if free is None else free
-    )
+    if right_side is None:
+        right_side = random_forces(unknowns.getOwnershipRange()[0], unknowns.getLocalSize())
+    residual.array[:] = right_side * (1 if free is None else free)
     inverse(residual, search)
     # `springs` is M times the search direction.
     springs, smoothed, size = residual.copy(), search.copy(), residual.dot(search)

@@ -27,6 +27,8 @@ MODELS = {
 _BYTES_FOR_AN_ATOM = {2: 7e3, 3: 1.2e4}
 #: Beyond so many atoms in the specimen's bounds, that number does for a count.
 _WORTH_COUNTING = 1e9
+#: The most by which the fullest brick of a specimen that is no box is taken to exceed the mean.
+_IMBALANCE = 1.5
 
 
 def memory(case: CrystalCase, name: str) -> float:
@@ -35,11 +37,21 @@ def memory(case: CrystalCase, name: str) -> float:
         return quasicontinuum.memory(case)
     if name.startswith("fe-"):
         return continuum.memory(case, name)
+    return _full_memory(case, 1)
+
+
+def _full_memory(case: CrystalCase, ranks: int) -> float:
+    """Of the largest rank: for its own atoms, and for those within a cut-off of its brick."""
     crystal = problem.crystal(case)
-    volume = np.ptp(crystal.problem.specimen.bounds, axis=0).prod() * crystal.length
-    atoms = volume / crystal.grains[0].atomic_volume
-    count = atoms if atoms > _WORTH_COUNTING else crystal.count
-    return 5e8 + _BYTES_FOR_AN_ATOM[crystal.dimension] * count
+    density, d = crystal.length / crystal.grains[0].atomic_volume, crystal.dimension
+    in_bounds = density * np.ptp(crystal.problem.specimen.bounds, axis=0).prod()
+    count = in_bounds if in_bounds > _WORTH_COUNTING else crystal.count
+    own = np.clip(in_bounds, count, _IMBALANCE * count) / ranks
+    side = (own / density) ** (1 / d)
+    # On average a brick has other bricks at this many of the two ends of each axis.
+    ends = 2 * (1 - ranks ** (-1 / d))
+    held = min(own * (1 + ends * crystal.potential.cutoff / side) ** d, count)
+    return float(5e8 + _BYTES_FOR_AN_ATOM[d] * held)
 
 
 def start(
@@ -77,6 +89,7 @@ STUDY = Study(
     calibrate_for=calibrate,
     plot_calibration=plot_calibration,
     memory=memory,
+    memory_of_rank=lambda case, name, ranks: _full_memory(case, ranks) if name == "full" else None,
     start=start,
     plot=plot,
     unsupported=unsupported,

@@ -3,12 +3,15 @@
 from typing import Any
 
 import numpy as np
+from ase import Atoms
 
 from atomistic.exports import extended_xyz, lammps_data
+from atomistic.full import FullModel
 from atomistic.model import CrystalModel
 from atomistic.polycrystal import Polycrystal
 from solvers.arrays import State
 from solvers.fields import Fields
+from solvers.runtime import MPI, Comm
 from specimen.defects import Defects
 from studies.crystal.case import CrystalCase
 from studies.crystal.experiment import ModelOnPath
@@ -31,11 +34,12 @@ class CrystalSimulation:
         earlier = self._loop.event
         row = self._experiment.advance()
         eventful, defects = self._loop.event is not earlier, self._model.defects()
-        files = {}
+        model, files, joint_files = self._model, {}, {}
         names = ["event"] * eventful + ["final"] * self.finished
-        if names and (atoms := self._model.atoms()) is not None:
-            texts = {"extxyz": extended_xyz(atoms), "data": lammps_data(atoms)}
-            files = {f"{name}.{ending}": text for name in names for ending, text in texts.items()}
+        if names and isinstance(model, FullModel):
+            joint_files = _files(names, model.piece_of_atoms(), model.comm)
+        elif names and (atoms := model.atoms()) is not None:
+            files = _files(names, atoms, MPI.COMM_SELF)
         return Step(
             row=row,
             load=f"load {row['load']:g}",
@@ -44,6 +48,7 @@ class CrystalSimulation:
                 "crack_tips": dict(zip("xyz", defects.tips.T, strict=True)),
             },
             files=files,
+            joint_files=joint_files,
             landmark=eventful,
             done=1.0 if self.finished else self._loop.done,
         )
@@ -78,3 +83,8 @@ class CrystalSimulation:
         if not any(grain.unit_cell.is_hexagonal for grain in crystal.grains):
             del found["b_t"]
         return found
+
+
+def _files(names: list[str], atoms: Atoms, comm: Comm) -> dict[str, str]:
+    texts = {"extxyz": extended_xyz(atoms, comm), "data": lammps_data(atoms, comm)}
+    return {f"{name}.{ending}": text for name in names for ending, text in texts.items()}

@@ -8,6 +8,8 @@ from solvers.errors import InputError
 FORMAT = 1
 #: The same for the keys of a case, which `inputs.migration` brings up to date.
 CASE_FORMAT = 2
+#: That of a checkpoint with arrays in pieces. One without any still has `FORMAT`.
+CHECKPOINT_FORMAT = 2
 
 
 def check(version: Any, source: object, latest: int = FORMAT) -> None:

@@ -30,7 +30,7 @@ REFERENCE, REPEAT = "full", "full-repeat"
 
 @dataclass(frozen=True)
 class Step:
-    """What one accepted step leaves on disk; the same on every rank."""
+    """What one accepted step leaves on disk. But for its files, it is the same on every rank."""
 
     #: A row of history.csv, `dofs` included. The runner adds `step`, counting from 0.
     row: dict[str, float]
@@ -46,6 +46,8 @@ class Step:
     landmark: bool = False
     #: An estimate of the share of the run that is done, from 0 to 1, for the progress display.
     done: float | None = None
+    #: Text files that are too large for one rank. Each gives its part, under the same name.
+    joint_files: dict[str, str] = field(default_factory=dict)
 
 
 class Simulation(Protocol):
@@ -68,11 +70,15 @@ class Simulation(Protocol):
         """This rank's piece of the last accepted state."""
 
     def snapshot(self) -> State:
-        """Copies of all that `restore` needs, whole on rank 0, whatever the number of ranks."""
+        """Copies of all that `restore` needs, whatever the number of ranks.
+
+        An array is whole on rank 0, or else a `solvers.arrays.Piece` on every rank.
+        """
 
     def restore(self, state: State) -> None:
-        """Make a new simulation go on from a snapshot, which every rank is given whole.
+        """Make a new simulation go on from a snapshot, which every rank is given.
 
+        What was in pieces comes whole or in other pieces: `solvers.parallel.own_rows` takes both.
         The case may ask for a longer path than the snapshot's did: `finished` follows the case.
         """
 
@@ -253,6 +259,9 @@ class Study:
     plot_calibration: Callable[[Any, dict[str, Any], Path], Iterable[Figure]] = lambda *_: ()
     #: Estimated peak bytes of a model over all ranks, without building anything; 0 if not known.
     memory: Callable[[Any, str], float] = lambda _case, _model: 0.0
+    #: The same for the largest of so many ranks. Without it, or if it gives None, each is taken to
+    #: repeat the usual share of the model.
+    memory_of_rank: Callable[[Any, str, int], float | None] = lambda *_: None
     #: Plot stored results, with any models missing, failed or cut short, once one has a step.
     plot: Callable[[Results, Path], Iterable[Figure]] = lambda *_: ()
     #: What a model cannot represent in a case, as in "it cannot represent holes", or else None.

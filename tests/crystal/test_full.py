@@ -143,16 +143,25 @@ def test_the_event_is_bracketed_and_plain_lammps_finds_the_atoms_at_rest(tmp_pat
         assert model.event() == kind
 
 
-def pressed(comm):
-    model = full(punch(), comm)
-    model.trial(1.5)
-    atoms, totals = model.atoms(), (model.energy(), model.force())
-    return atoms and [*totals, *atoms.arrays["stress"][:, 1]]
+ON_RANKS = LOADED | {
+    "indenter": (punch, 1.5),
+    "a floating bar": (lambda: crystal(BAR, loads=[Force(TOP, y=1), Force(BOTTOM, y=-1)]), 0.1),
+}
 
 
-def test_two_ranks_agree_with_one():
+def pressed(comm, name):
+    build, load = ON_RANKS[name]
+    model = full(build(), comm)
+    model.trial(load)
+    probes = model.displacement(model.crystal.problem.specimen.bounds / 3)
+    atoms, totals = model.atoms(), (model.energy(), model.force(), *probes.ravel())
+    return atoms and [*totals, *np.column_stack(list(atoms.arrays.values())).ravel()]
+
+
+@pytest.mark.parametrize("name", ON_RANKS)
+def test_two_ranks_agree_with_one(name):
     np.testing.assert_allclose(
-        run_on_ranks(2, pressed, timeout=100), pressed(MPI.COMM_SELF), atol=1e-4
+        run_on_ranks(2, pressed, name, timeout=100), pressed(MPI.COMM_SELF, name), atol=1e-4
     )
 
 

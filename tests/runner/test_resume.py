@@ -112,7 +112,7 @@ def _truncate(path):
 
 
 def _from_the_future(path):
-    np.savez(path, header=json.dumps({"format": 2}))
+    np.savez(path, header=json.dumps({"format": 3}))
 
 
 def _pickled(path):

@@ -17,11 +17,12 @@ import numpy as np
 from PIL import Image
 from pydantic import Field
 
+from solvers.arrays import Piece
 from solvers.errors import SolveError
 from solvers.fields import Fields
 from solvers.findings import Finding
 from solvers.interrupts import poll
-from solvers.parallel import concatenate, share
+from solvers.parallel import concatenate, own_rows, share
 from solvers.runtime import PETSc
 from studies.drawing import plotting
 from studies.runner import deviations
@@ -70,8 +71,7 @@ class Creep:
     def __init__(self, case, model, calibration, comm):
         self.case, self.model, self.comm = case, model, comm
         self.compliance = calibration["compliance"] * {"exact": 1.0, "rough": 1.1}[model]
-        self.mine = share(case.chain.springs, comm)
-        self.index = np.arange(case.chain.springs)[self.mine]
+        self.index = np.arange(case.chain.springs)[share(case.chain.springs, comm)]
         self.stretch = np.zeros(len(self.index))
         self.steps = 0
 
@@ -112,10 +112,11 @@ class Creep:
         )
 
     def snapshot(self):
-        return {"stretch": concatenate(self.stretch, self.comm), "steps": np.array(self.steps)}
+        return {"stretch": self.stretch.copy().view(Piece), "steps": np.array(self.steps)}
 
     def restore(self, state):
-        self.stretch, self.steps = state["stretch"][self.mine], int(state["steps"])
+        self.stretch = own_rows(state["stretch"], len(self.index), self.comm)
+        self.steps = int(state["steps"])
 
     def _go_wrong(self):
         kind, *place = os.environ.get("TOY_FAULT", "none").split()

@@ -18,9 +18,9 @@ _MEMBERSHIP = Path("/proc/self/cgroup")
 
 #: What the libraries and compiled code take in every process. A study's estimate has it once.
 _LIBRARIES = 4e8
-#: The share of a model that each rank holds whole, by the first word of its name: the mesh of QC,
-#: the arrays on a continuum's interfaces, the small solves. benchmarks/memory_per_rank.py measures
-#: it for the full models; the other two are estimates.
+#: Unless its study counts what a rank holds, the share of a model that each holds whole, by the
+#: first word of its name: the mesh of QC, the arrays on a continuum's interfaces, the small solves.
+#: benchmarks/memory_per_rank.py measures it for the full models; the other two are estimates.
 _REPLICATED = {"full": 0.1, "qc": 0.3, "fe": 0.3}
 
 
@@ -39,7 +39,10 @@ def available_per_rank(comm: Comm) -> float:
 
 def need_per_rank(case: Case, model: str, ranks: int) -> float:
     """The estimated peak bytes of each rank: what all of them repeat, and a share of the rest."""
-    serial = catalogue.study(case.study).memory(case, model)
+    study = catalogue.study(case.study)
+    if (counted := study.memory_of_rank(case, model, ranks)) is not None:
+        return counted
+    serial = study.memory(case, model)
     libraries = min(serial, _LIBRARIES)
     share = _REPLICATED.get(model.partition("-")[0], max(_REPLICATED.values()))
     return libraries + (serial - libraries) * (share + (1 - share) / ranks)

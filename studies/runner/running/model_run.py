@@ -3,24 +3,28 @@
 import re
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from pathlib import Path
 
 from solvers import cache
 from solvers.compilation import working_time
 from solvers.errors import Interrupted, SolveError
 from solvers.interrupts import poll, stop_requested
+from solvers.parallel import share
 from solvers.runtime import MPI, Comm
 from studies.drawing.plotting import format_time
 from studies.runner import catalogue
 from studies.runner.errors import InTheWay, OutputError, describe
 from studies.runner.running.budget import CheckpointBudget
+from studies.runner.running.joint_files import write_jointly
 from studies.runner.running.progress import Progress
-from studies.runner.running.ranks import on_root, together
+from studies.runner.running.ranks import on_each, on_root, together
 from studies.runner.schema import Case
-from studies.runner.storage import layout
+from studies.runner.storage import checkpoints, frames, layout
 from studies.runner.storage.checkpoints import Checkpoint
 from studies.runner.storage.documents import Document
+from studies.runner.storage.files import as_bytes
 from studies.runner.storage.model_folder import ModelFolder
 from studies.runner.storage.run_folder import RunFolder, unstarted
 from studies.runner.study import Simulation, Step
@@ -51,7 +55,7 @@ class ModelRun:
 
     def solve(self, calibration: Document) -> None:
         """Go on from the last checkpoint, if any. A failure is recorded, not raised."""
-        checkpoint = on_root(self._comm, lambda: self._folder.last_checkpoint())
+        checkpoint = self._last_checkpoint()
         # Until the folder is rewound it keeps its steps, and the summary must go on counting them.
         self._entry = on_root(self._comm, lambda: dict(self._run_folder().entries[self._name]))
         try:
@@ -78,6 +82,15 @@ class ModelRun:
             spared = self._savings.seconds
             recalled = f", counting {format_time(spared)} of cached calibration" * (spared >= 1)
             self._progress.say(f"{self._name}: complete, {steps} steps in {seconds}{recalled}")
+
+    def _last_checkpoint(self) -> Checkpoint | None:
+        """With this rank's share of its pieces."""
+        comm = self._comm
+        found, folder = on_root(comm, lambda: (self._folder.last_checkpoint(), self._folder.path))
+        if found is None or not found.pieces:
+            return found
+        path, mine = folder / layout.CHECKPOINT, range(found.pieces)[share(found.pieces, comm)]
+        return on_each(comm, lambda: checkpoints.with_pieces(found, path, mine))
 
     def _clock(self) -> float:
         """It jumps by what a cached result once cost, so that no speed-up depends on the cache."""
@@ -145,18 +158,30 @@ class ModelRun:
 
     def _store(self, simulation: Simulation, index: int, step: Step) -> None:
         every = self._case.output.steps_between_frames(int(step.row["dofs"]))
-        pieces = None
-        if index % every == 0 or step.landmark or simulation.finished:
-            piece = simulation.fields()
-            pieces = self._comm.gather(piece) if self._comm.size > 1 else [piece]
-        on_root(self._comm, lambda: self._folder.add(index, step, pieces))
+        for name, text in step.joint_files.items():
+            self._write(name, [as_bytes(text)])
+        if framed := index % every == 0 or step.landmark or simulation.finished:
+            sections = frames.sections(simulation.fields(), self._comm)
+            self._write(layout.frame_path(Path(), index), sections)
+        on_root(self._comm, lambda: self._folder.add(index, step, framed=framed))
+
+    def _write(self, name: str | Path, sections: Sequence[bytes]) -> None:
+        """A file of which each section is the bytes of all ranks in turn."""
+        if self._comm.size == 1:
+            self._folder.write(name, b"".join(sections))
+        else:
+            write_jointly(sections, lambda held: self._folder.drafting(name, held), self._comm)
 
     def _checkpoint(self, simulation: Simulation) -> None:
         started = time.perf_counter()
         checkpoint = Checkpoint(self._entry, simulation.snapshot())
+        if jointly := self._comm.size > 1 and checkpoint.has_pieces:
+            on_root(self._comm, lambda: self._folder.flush())
+            self._write(layout.CHECKPOINT, checkpoints.sections(checkpoint, self._comm))
 
         def save() -> None:
-            self._folder.save(checkpoint)
+            if not jointly:
+                self._folder.save(checkpoint)
             self._record()
             cost = time.perf_counter() - started
             self._budget.charge(cost)

@@ -54,6 +54,18 @@ def on_root[T](comm: Comm, task: Callable[[], T]) -> T:
     return result
 
 
+def on_each[T](comm: Comm, task: Callable[[], T]) -> T:
+    """Do `task` on every rank. If it raises an `InputError` on any, it does on all."""
+    failure = None
+    try:
+        result = task()
+    except InputError as error:
+        failure = error
+    for first in filter(None, comm.allgather(failure)):
+        raise first
+    return result
+
+
 def wait_for_all(comm: Comm) -> None:
     """A barrier that leaves the core to others."""
     _wait(comm.Ibarrier())

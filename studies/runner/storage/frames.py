@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 from xml.etree import ElementTree
@@ -12,9 +14,12 @@ import numpy as np
 from solvers.errors import InputError
 from solvers.fields import Fields
 from studies.runner.storage import layout
+from studies.runner.storage.files import as_bytes
 
 if TYPE_CHECKING:
     import pyvista
+
+    from solvers.runtime import Comm
 
 _CELL_TYPES = {
     1: "VERTEX",
@@ -26,22 +31,30 @@ _CELL_TYPES = {
 }
 
 
-def frame(pieces: Sequence[Fields]) -> str | bytes:
-    """The .vtu file that joins the pieces of all ranks."""
-    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+def sections(piece: Fields, comm: Comm) -> list[bytes]:
+    """This rank's part of each section of a frame: of the XML, and of the data after it.
 
-    # Into memory first: VTK reports a full disk only in its log.
-    writer = vtkXMLUnstructuredGridWriter()
-    writer.SetInputData(_join(pieces))
-    # A tenth of the time of zlib and base64, for a fifth more bytes.
-    writer.SetCompressorTypeToLZ4()
-    writer.SetCompressionLevel(1)
-    writer.SetDataModeToAppended()
-    writer.EncodeAppendedDataOff()
-    writer.SetHeaderTypeToUInt64()
-    writer.WriteToOutputStringOn()
-    writer.Write()
-    return writer.GetOutputString()
+    A .vtu file may have many pieces, which its readers join. So each rank has VTK write its own,
+    and shifts the offsets of its arrays past the data of the ranks before it. Collective.
+    """
+    if comm.size == 1:
+        return [_vtu(_mesh(piece, {}, {}))]
+    # A reader takes the type of each array from the first piece.
+    data = (piece.point_data, piece.cell_data)
+    types = [{name: a.dtype for name, a in kind.items()} for kind in data]
+    known = dict(enumerate(comm.allgather(types if len(piece.cells) else None)))
+    known = {rank: types for rank, types in known.items() if types}
+    head = xml = middle = arrays = tail = b""
+    if comm.rank in known:
+        common = [
+            {name: np.result_type(*(other[kind][name] for other in known.values())) for name in own}
+            for kind, own in enumerate(types)
+        ]
+        head, xml, middle, arrays, tail = _split(_vtu(_mesh(piece, *common)))
+    shift = comm.exscan(len(arrays)) or 0
+    xml = re.sub(rb'(?<= offset=")\d+', lambda offset: b"%d" % (int(offset[0]) + shift), xml)
+    first, last = comm.rank == min(known), comm.rank == max(known)
+    return [head * first + xml + middle * last, arrays + tail * last]
 
 
 def series(frame_steps: Iterable[int]) -> bytes:
@@ -71,23 +84,47 @@ def read(model_folder: Path, step: int) -> pyvista.UnstructuredGrid:
     return mesh
 
 
-def _join(pieces: Sequence[Fields]) -> pyvista.UnstructuredGrid:
+def _mesh(
+    piece: Fields, point_types: Mapping[str, np.dtype], cell_types: Mapping[str, np.dtype]
+) -> pyvista.UnstructuredGrid:
     import pyvista
 
-    pieces = [piece for piece in pieces if len(piece.cells)]
-    offsets = np.cumsum([0, *(len(piece.points) for piece in pieces[:-1])])
-    cells = np.concatenate([p.cells + offset for p, offset in zip(pieces, offsets, strict=True)])
-    points = _in_space([piece.points for piece in pieces]).astype(float)
-    mesh = pyvista.UnstructuredGrid({pyvista.CellType[_CELL_TYPES[cells.shape[1]]]: cells}, points)
-    for name in pieces[0].point_data:
-        mesh.point_data[name] = _in_space([piece.point_data[name] for piece in pieces])
-    for name in pieces[0].cell_data:
-        mesh.cell_data[name] = _in_space([piece.cell_data[name] for piece in pieces])
+    cells = {pyvista.CellType[_CELL_TYPES[piece.cells.shape[1]]]: piece.cells.astype(np.int64)}
+    mesh = pyvista.UnstructuredGrid(cells, _in_space(piece.points, np.dtype(float)))
+    for name, values in piece.point_data.items():
+        mesh.point_data[name] = _in_space(values, point_types.get(name))
+    for name, values in piece.cell_data.items():
+        mesh.cell_data[name] = _in_space(values, cell_types.get(name))
     mesh.GetCells().ConvertToSmallestStorage()
     return mesh
 
 
-def _in_space(parts: Sequence[np.ndarray]) -> np.ndarray:
+def _in_space(values: np.ndarray, dtype: np.dtype | None) -> np.ndarray:
     """ParaView warps only by vectors of three components."""
-    values = np.concatenate(parts)
+    values = np.array(values, dtype, order="C")
     return np.pad(values, ((0, 0), (0, 1))) if values.shape[1:] == (2,) else values
+
+
+def _vtu(mesh: pyvista.UnstructuredGrid) -> bytes:
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
+
+    # Into memory first: VTK reports a full disk only in its log.
+    writer = vtkXMLUnstructuredGridWriter()
+    writer.SetInputData(mesh)
+    # A tenth of the time of zlib and base64, for a fifth more bytes.
+    writer.SetCompressorTypeToLZ4()
+    writer.SetCompressionLevel(1)
+    writer.SetDataModeToAppended()
+    writer.EncodeAppendedDataOff()
+    writer.SetHeaderTypeToUInt64()
+    writer.WriteToOutputStringOn()
+    writer.Write()
+    return as_bytes(writer.GetOutputString())
+
+
+def _split(vtu: bytes) -> list[bytes]:
+    """What comes before its piece, the piece, what leads to its arrays, those, and the rest."""
+    start, end = vtu.index(b"<Piece "), vtu.index(b"</Piece>") + len(b"</Piece>")
+    arrays = vtu.index(b"_", vtu.index(b"<AppendedData ", end)) + 1
+    cuts = [0, start, end, arrays, vtu.rindex(b"</AppendedData>"), len(vtu)]
+    return [vtu[first:last] for first, last in pairwise(cuts)]

@@ -10,19 +10,19 @@ two is there. The last line about a file counts, and a line that was cut short i
 
 import contextlib
 import fcntl
-import hashlib
 import json
 import os
-import re
 import stat
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 from solvers.errors import InputError
 from studies.runner import formats
 from studies.runner.errors import InTheWay
 from studies.runner.storage import layout
+from studies.runner.storage.contents import Contents
 from studies.runner.storage.files import (
     as_bytes,
     draft_pattern,
@@ -34,32 +34,8 @@ from studies.runner.storage.files import (
 
 type Line = dict[str, Any]
 
-#: What a killed run may have added to a table: rows of numbers, or zeros after a power cut.
-ROWS_OF_NUMBERS = re.compile(rb"[-+.,0-9einfa\n\0]*")
 #: Drafts carry the random tag of their record, but for those of the record itself.
 _RECORD_TAG = "draft-of-scalebridge-files"
-
-
-class Contents(NamedTuple):
-    """What a file held when we wrote it."""
-
-    size: int
-    sha256: str
-    #: A table to which rows are still being added.
-    growing: bool = False
-
-    @classmethod
-    def of(cls, path: Path, *, growing: bool = False) -> "Contents":
-        with path.open("rb") as stream:
-            digest = hashlib.file_digest(stream, "sha256").hexdigest()
-            return cls(stream.tell(), digest, growing)
-
-    def are_in(self, path: Path) -> bool:
-        if not self.growing:
-            return path.stat().st_size == self.size and self == Contents.of(path)
-        content = path.read_bytes()
-        same_start = hashlib.sha256(content[: self.size]).hexdigest() == self.sha256
-        return same_start and bool(ROWS_OF_NUMBERS.fullmatch(content, self.size))
 
 
 class Ledger:
@@ -102,19 +78,27 @@ class Ledger:
             raise InTheWay(self.folder, obstacles)
 
     @contextlib.contextmanager
-    def replacing(
-        self, path: Path, *, durable: bool = True, growing: bool = False
-    ) -> Iterator[BinaryIO]:
-        """A stream that becomes `path` once it is whole. A `durable` file survives a power cut."""
+    def drafting(
+        self, path: Path, contents: Callable[[Path], Contents], *, durable: bool
+    ) -> Iterator[Path]:
+        """A new name to write under. That file then becomes `path`, recorded by its `contents`."""
         self.require_room([path])
         self._begin()
         self._make_folder(path.parent)
         with drafting(path, self._tag, durable=durable) as draft:
-            with draft.open("xb") as stream:
-                yield stream
-            new = Contents.of(draft, growing=growing)
+            yield draft
+            new = contents(draft)
             self._note(path, [new, *filter(None, [self._contents(path)])], durable=durable)
         self._remember(path, new)
+
+    @contextlib.contextmanager
+    def replacing(
+        self, path: Path, *, durable: bool = True, growing: bool = False
+    ) -> Iterator[BinaryIO]:
+        """A stream that becomes `path` once it is whole. A `durable` file survives a power cut."""
+        contents = partial(Contents.of, growing=growing)
+        with self.drafting(path, contents, durable=durable) as draft, draft.open("xb") as stream:
+            yield stream
 
     def write(
         self, path: Path, content: str | bytes, *, durable: bool = True, growing: bool = False

@@ -1,20 +1,21 @@
-"""Write the steps of one model. Only one rank does.
+"""Write the steps of one model. Only one rank does, though all may fill a draft that it opens.
 
 Steps are written as they come, and a checkpoint now and then. What follows the last checkpoint is
 dropped on a resume and computed again, so no kill can lose or double a step.
 """
 
+import contextlib
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from solvers.errors import InputError
-from solvers.fields import Fields
 from studies.runner.storage import checkpoints, frames, layout, tables
 from studies.runner.storage.checkpoints import Checkpoint
+from studies.runner.storage.contents import Contents
 from studies.runner.storage.files import flush_to_disk
 from studies.runner.storage.ledger import Ledger
 from studies.runner.storage.publishing import publish_in, published
@@ -84,19 +85,27 @@ class ModelFolder:
             numbered = layout.by_step(self.path / folder)
             ledger.remove(*(file for step, file in numbered if step >= steps))
 
-    def add(self, index: int, step: Step, pieces: Sequence[Fields] | None) -> None:
-        """Store a step, with a frame if there are `pieces`."""
-        files: dict[Path, str | bytes] = {self.path / name: t for name, t in step.files.items()}
+    def write(self, name: str | Path, content: str | bytes) -> None:
+        """A file of the step that is added next."""
+        self._ledger.write(path := self.path / name, content, durable=False)
+        self._unflushed |= {path, path.parent}
+
+    @contextlib.contextmanager
+    def drafting(self, name: str | Path, contents: Contents) -> Iterator[Path]:
+        """An empty file that takes this name once it has been filled with these `contents`."""
+        with self._ledger.drafting(self.path / name, lambda _: contents, durable=True) as draft:
+            draft.touch(exist_ok=False)
+            yield draft
+
+    def add(self, index: int, step: Step, *, framed: bool) -> None:
+        """Store a step. Its joint files have been written, and so has its frame if it has one."""
+        for name, text in step.files.items():
+            self.write(name, text)
         if step.profiles:
             arrays = io.BytesIO()
             np.savez(arrays, allow_pickle=False, **step.profiles)
-            files[layout.profile_path(self.path, index)] = arrays.getvalue()
-        if pieces is not None:
-            files[layout.frame_path(self.path, index)] = frames.frame(pieces)
-        for path, content in files.items():
-            self._ledger.write(path, content, durable=False)
-            self._unflushed |= {path, path.parent}
-        if pieces is not None:
+            self.write(layout.profile_path(Path(), index), arrays.getvalue())
+        if framed:
             self._frame_steps.append(index)
         records: dict[str, Any] = {f"{name}.csv": columns for name, columns in step.records.items()}
         for name, columns in {**records, layout.HISTORY: step.row}.items():

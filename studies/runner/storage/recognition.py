@@ -20,8 +20,9 @@ from studies.runner.inputs.loading import load_case
 from studies.runner.inputs.validation import validate
 from studies.runner.schema import Case
 from studies.runner.storage import checkpoints, documents, frames, layout, tables
+from studies.runner.storage.contents import Contents
 from studies.runner.storage.documents import Document
-from studies.runner.storage.ledger import Contents, Ledger, Line
+from studies.runner.storage.ledger import Ledger, Line
 
 #: What each study wrote for a model, beside the files that all models have.
 _FURTHER_FILES = {

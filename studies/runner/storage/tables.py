@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from solvers.errors import InputError
+from studies.runner.storage.contents import ROWS_OF_NUMBERS
 from studies.runner.storage.files import writing
-from studies.runner.storage.ledger import ROWS_OF_NUMBERS, Ledger
+from studies.runner.storage.ledger import Ledger
 
 type Columns = dict[str, np.ndarray]
 
