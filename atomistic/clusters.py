@@ -18,6 +18,7 @@ from scipy.spatial import KDTree
 from atomistic.crystal import Crystal, GridCrystal
 from atomistic.evaluator import Forces
 from solvers.arrays import Floats, Ints, Mask, distinct
+from solvers.runtime import Comm
 
 #: Smaller connected sets of sites are copied, or they would stretch the block over the specimen.
 SMALLEST_BLOCK = 32
@@ -159,11 +160,13 @@ class ClusterEnergy:
         np.multiply(forces, -weights[:, None], out=gradient)
         return float(weights @ (energies - self._reference))
 
-    def padding_suffices(self, positions: Floats, place: Callable[[Members], Floats]) -> bool:
-        """Whether `place` puts the skin beyond the cut-off of every sampling site."""
+    def padding_suffices(
+        self, positions: Floats, place: Callable[[Members], Floats], comm: Comm
+    ) -> bool:
+        """Whether `place` puts the skin beyond the cut-off of every sampling site. Collective."""
         assert self.cluster.skin is not None
         skin, exposed = self.cluster.skin(positions)
-        if not len(skin.sites):
+        if not comm.allreduce(len(skin.sites)):
             return True
         # Along z a plane crystal may be periodic.
         d, reach = self._dimension, self._cutoff

@@ -9,7 +9,11 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from atomistic.crystal import GridCrystal
+from atomistic.discretisation import Discretisation, Displacement
+from solvers import parallel
 from solvers.arrays import Floats, Ints, Mask
+from solvers.routes import Window
+from solvers.runtime import MPI, Comm
 from specimen.grid import Grid
 
 #: Slip that fails to close in several triangles within this many spacings is one core.
@@ -37,16 +41,28 @@ class Cores(NamedTuple):
 
 
 class CoreFinder:
-    """Finds the cores among the sorted `sites`, in the smallest triangles at those `searched`."""
+    """Finds the cores among the nodes, each rank in the smallest triangles at its own."""
 
-    def __init__(self, crystal: GridCrystal, sites: Ints, searched: Ints) -> None:
-        self._crystal, self._sites = crystal, sites
-        smallest = crystal.grid.smallest_triangles(searched)
-        self._triangles = np.searchsorted(sites, smallest[np.isin(smallest, sites).all(axis=1)])
+    def __init__(self, crystal: GridCrystal, discretisation: Discretisation, comm: Comm) -> None:
+        self._crystal, self._sites, self._comm = crystal, discretisation.nodes, comm
+        nodes, edges = discretisation.owned(comm)
+        smallest = crystal.grid.smallest_triangles(nodes)
+        among_nodes = np.isin(smallest, self._sites).all(axis=1)
+        self._triangles = np.searchsorted(self._sites, smallest[among_nodes])
+        self._corners: Callable[[Floats], Floats] = np.asarray
+        if comm.size > 1:
+            used, self._triangles = np.unique(self._triangles, return_inverse=True)
+            self._sites = self._sites[used]
+            self._corners = Window(used, len(nodes) + len(edges), comm)
 
-    def __call__(self, displacements: Floats) -> tuple[Floats, Floats]:
-        """The reference position and the Burgers vector of each triangle that holds a core."""
-        return self._crystal.cores(self._sites, self._triangles, displacements)
+    def __call__(self, own: Floats) -> tuple[Floats, Floats]:
+        """The reference position and the Burgers vector of each triangle that holds a core.
+
+        Each rank gives its rows of the unknowns, and gets the cores of all.
+        """
+        found = self._crystal.cores(self._sites, self._triangles, self._corners(own))
+        positions, burgers = (parallel.concatenate(part, self._comm) for part in found)
+        return positions, burgers
 
 
 def crossings(x: Floats, slip: Floats) -> Floats:
@@ -104,9 +120,11 @@ def merge_cores(positions: Floats, burgers: Floats, radius: float) -> Cores:
     return Cores(centres[order], total[left][order])
 
 
-def local_disregistry(grid: Grid, sites: Ints, displacement: Callable[[Ints], Floats]) -> Floats:
+def local_disregistry(
+    grid: Grid, sites: Ints, displacement: Displacement, comm: Comm = MPI.COMM_SELF
+) -> Floats:
     """LLD of each site: over its ideal nearest-neighbour positions, the sum of the distances
-    to the closest atom. `displacement` is asked for sorted sites, twice.
+    to the closest atom. `displacement` is asked for sorted sites, twice. Collective.
     """
 
     def relative(centres: Ints, others: Ints) -> Floats:
@@ -119,8 +137,8 @@ def local_disregistry(grid: Grid, sites: Ints, displacement: Callable[[Ints], Fl
     misfit = np.nan_to_num(np.linalg.norm(relative(sites, shell), axis=-1))
     # An atom this near its ideal position is the closest to it; only slipped ones need a search.
     site, bond = np.nonzero(misfit > 0.35 * grid.spacing[0])
-    if len(site):
-        radius = misfit.max() + 2 * grid.spacing[0]
+    if comm.allreduce(len(site)):
+        radius = misfit.max(initial=0) + 2 * grid.spacing[0]
         arms = grid.offsets(radius) * grid.unit
         arms = arms + relative(sites[site], grid.neighbours(sites[site], radius))
         ideal = grid.positions(shell[site, bond]) - grid.positions(sites[site])

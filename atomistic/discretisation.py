@@ -13,7 +13,8 @@ from solvers import parallel
 from solvers.arrays import Floats, Ints, Mask
 from solvers.runtime import Comm
 
-#: A crystal's present displacement (n, components) at any sites. Not collective.
+#: A crystal's present displacement (n, components) at any sites. It is collective, though each
+#: rank may ask for other sites.
 type Displacement = Callable[[Ints], Floats]
 
 

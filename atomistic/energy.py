@@ -12,6 +12,7 @@ from atomistic.discretisation import Discretisation, for_components
 from atomistic.evaluator import Forces
 from solvers import parallel
 from solvers.arrays import Floats, Ints
+from solvers.routes import product
 from solvers.runtime import Comm, Mat, Vec
 
 #: A displacement (n, components) at reference positions (n, d).
@@ -128,15 +129,18 @@ class CrystalEnergy:
         self._phi.multAdd(unknowns, self._base, self._positions)
         positions = self._positions.array_r.reshape(-1, 3)
         width = self.crystal.components
-        values = parallel.whole(unknowns).reshape(-1, width)
+        own = unknowns.array_r.reshape(-1, width)
 
         def place(atoms: clusters.Members) -> Floats:
             found = self._placed([atoms]).at(self._load)
-            found[:, :width] += self._interpolation(atoms) @ values
+            found[:, :width] += product(self._interpolation(atoms), own, self.comm)
             return found
 
         thin = np.array(
-            [not part.padding_suffices(positions[rows], place) for part, rows in self._parts]
+            [
+                not part.padding_suffices(positions[rows], place, self.comm)
+                for part, rows in self._parts
+            ]
         )
         thin = self.comm.allreduce(thin.astype(int)) > 0
         if thin.any():

@@ -1,16 +1,16 @@
 """The state of any crystal under load: its unknowns over one discretisation."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 
 import numpy as np
 
 from atomistic.crystal import Crystal
-from atomistic.discretisation import Discretisation
+from atomistic.discretisation import Discretisation, Displacement
 from atomistic.energy import CrystalEnergy, Field
 from solvers import parallel
 from solvers.arrays import Floats, Ints, State
 from solvers.minimise import Limits, Minimiser
+from solvers.routes import product
 from solvers.runtime import Comm, Vec
 
 
@@ -50,10 +50,14 @@ class LoadedCrystal(ABC):
         """All unknowns (functions, components): the displacement on top of the loading field."""
         return parallel.whole(self.unknowns).reshape(-1, self.crystal.components)
 
-    def displacement_field(self) -> Callable[[Ints], Floats]:
-        """A function from sites to their present displacement, which is not collective."""
-        values, load, phi = self.nodal_values(), self.load, self.discretisation.interpolation
-        return lambda sites: phi(sites) @ values + self._given(sites, load)
+    def own_values(self) -> Floats:
+        """A view of this rank's rows of them."""
+        return self.unknowns.array_r.reshape(-1, self.crystal.components)
+
+    def displacement_field(self) -> Displacement:
+        """A function from sites to their present displacement. Each rank asks it for its own."""
+        own, load, phi = self.own_values().copy(), self.load, self.discretisation.interpolation
+        return lambda sites: product(phi(sites), own, self.comm) + self._given(sites, load)
 
     def displacement(self, sites: Ints) -> Floats:
         """The present displacement of a few sites, the same ones on every rank."""
@@ -61,15 +65,15 @@ class LoadedCrystal(ABC):
         phi = discretisation.interpolation(sites).tocoo()
         mine = parallel.share(discretisation.size, self.comm)
         here = (mine.start <= phi.col) & (phi.col < mine.stop)
-        values = self.unknowns.array_r.reshape(-1, components)[phi.col[here] - mine.start]
+        values = self.own_values()[phi.col[here] - mine.start]
         moved = np.zeros((len(sites), components))
         np.add.at(moved, phi.row[here], phi.data[here, None] * values)
         return self.comm.allreduce(moved) + self._given(sites, self.load)
 
     def snapshot(self) -> State:
-        """The state, whole on every rank."""
+        """The state, of whose vectors each rank keeps its piece."""
         vectors = {"unknowns": self.unknowns, "rate": self._rate}
-        return {"load": np.array(self.load)} | {k: parallel.whole(v) for k, v in vectors.items()}
+        return {"load": np.array(self.load)} | {k: parallel.piece(v) for k, v in vectors.items()}
 
     def restore(self, state: State) -> None:
         """Return to a snapshot from any number of ranks."""

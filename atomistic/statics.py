@@ -12,7 +12,6 @@ from atomistic.loaded import LoadedCrystal
 from atomistic.polycrystal import Polycrystal
 from atomistic.preconditioner import Preconditioner
 from atomistic.tolerance import loosest_tolerance
-from solvers import parallel
 from solvers.arrays import Floats
 from solvers.inverse import Operator, factorised
 from solvers.minimise import Limits
@@ -67,15 +66,11 @@ class Statics(LoadedCrystal):
 
     def dislocations(self) -> Cores:
         """All cores, on whichever plane."""
-        cores = self._finder(self.nodal_values())
-        positions, burgers = (parallel.concatenate(part, self.comm) for part in cores)
-        return merge_cores(positions, burgers, CORE_SIZE * self.crystal.spacing)
+        return merge_cores(*self._finder(self.own_values()), CORE_SIZE * self.crystal.spacing)
 
     def _discretise(self, discretisation: Discretisation) -> None:
         super()._discretise(discretisation)
-        self._finder = CoreFinder(
-            self.crystal, discretisation.nodes, discretisation.owned(self.comm)[0]
-        )
+        self._finder = CoreFinder(self.crystal, discretisation, self.comm)
         self.preconditioner = Preconditioner(self.crystal, discretisation, self._invert, self.comm)
         PETSc.garbage_cleanup(self.comm)
 

@@ -8,12 +8,13 @@ from lattice.discretisation import Discretisation
 from lattice.equilibria import Equilibria
 from lattice.equilibrium import Equilibrium
 from lattice.history import History
-from solvers.arrays import Floats, Ints, State
+from solvers.arrays import Floats, Ints, Piece, State
 from solvers.fields import Fields
 from solvers.findings import Finding
-from solvers.parallel import whole
+from solvers.parallel import piece
 from solvers.path.model import Response
 from solvers.path.settings import Convergence
+from solvers.routes import product
 from solvers.runtime import MPI, Comm
 
 
@@ -69,8 +70,9 @@ class LatticeModel(Equilibria):
         return self.site_displacement(self.structure.nearest(points))
 
     def site_displacement(self, sites: Ints) -> Floats:
-        nodal = whole(self.committed.unknowns).reshape(-1, 2)
-        return self.structure.spacing * (self.discretisation.interpolation(sites) @ nodal)
+        """Collective, though each rank may ask for other sites."""
+        phi, own = self.discretisation.interpolation(sites), self.committed.unknowns.array_r
+        return self.structure.spacing * product(phi, own.reshape(-1, 2), self._comm)
 
     def concentration(self, bonds: Ints) -> Floats:
         """How many times as far each bond stretches as the displacements of its ends say."""
@@ -87,8 +89,8 @@ class LatticeModel(Equilibria):
     def snapshot(self) -> State:
         state = self.committed
         return {
-            "unknowns": whole(state.unknowns),
-            "motion": whole(state.motion),
+            "unknowns": piece(state.unknowns),
+            "motion": piece(state.motion),
             "response": np.array(state.response),
             "step": np.array([state.increment, state.rise]),
             "load_rise": np.array(state.load_rise),
@@ -101,7 +103,8 @@ class LatticeModel(Equilibria):
     def restore(self, state: State) -> None:
         increment, rise = state["step"].tolist()
         unknowns, motion = state["unknowns"], state["motion"]
-        if len(unknowns) == 2 * self.structure.grid_size != self.network.load.size:
+        on_grid = len(unknowns) == 2 * self.structure.grid_size != self.network.load.size
+        if on_grid and not isinstance(unknowns, Piece):
             sites = self.structure.runs.listed()  # format 1 has unknowns in the holes too
             unknowns, motion = unknowns.reshape(-1, 2)[sites], motion.reshape(-1, 2)[sites]
         self.committed = self.trial = Equilibrium(

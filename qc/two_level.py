@@ -191,9 +191,11 @@ class TwoLevelStatics(Statics):
 
     def _changed_rows(self, before: State) -> bool:
         """Whether an atom has moved by most of a row's height since a snapshot on this mesh."""
-        old, new = before["unknowns"].reshape(-1, self.crystal.components), self.nodal_values()
+        old, new = before["unknowns"].reshape(-1, self.crystal.components), self.own_values()
+        if self.comm.allreduce(old.shape != new.shape):
+            return False
         limit = ROW_CHANGE * self.crystal.grid.spacing[1]
-        return old.shape == new.shape and bool(abs(new - old)[:, 1].max() > limit)
+        return bool(self.comm.allreduce(bool((abs(new - old)[:, 1] > limit).any())))
 
     def _collides(self) -> bool:
         """Whether a rough move has put atoms into each other. No descent finds its way back."""

@@ -74,6 +74,11 @@ def whole(vector: Vec) -> Floats:
     return entries
 
 
+def piece(vector: Vec) -> Piece:
+    """A copy of this rank's entries of a distributed vector, for a snapshot."""
+    return vector.array_r.copy().view(Piece)
+
+
 def assign(vector: Vec, entries: Floats) -> None:
     """Set a distributed vector from all its entries, or from a `Piece` of them."""
     if isinstance(entries, Piece):

@@ -1,6 +1,7 @@
 """Send rows of arrays between ranks, again and again along the same way. All is collective."""
 
 import numpy as np
+from scipy import sparse
 
 from solvers import parallel
 from solvers.arrays import Floats, Ints
@@ -61,6 +62,28 @@ class Sorting:
     def unsorted(self, rows: np.ndarray) -> np.ndarray:
         """The inverse of `sorted`."""
         return self._route.back(rows.take(self._as_arrived, axis=0)).take(self._as_given, axis=0)
+
+
+class Window:
+    """Onto the rows with these sorted `numbers` of an array of which this rank has `count` rows."""
+
+    def __init__(self, numbers: Ints, count: int, comm: Comm) -> None:
+        starts = parallel.starts(count, comm)
+        owners = np.searchsorted(starts[1:-1], numbers, "right")
+        self._requests = Route(np.arange(len(numbers)), owners, comm)
+        self._wanted = self._requests.forward(numbers) - starts[comm.rank]
+
+    def __call__(self, own: np.ndarray) -> np.ndarray:
+        return self._requests.back(own.take(self._wanted, axis=0))
+
+
+def product(matrix: sparse.csr_array, own: Floats, comm: Comm) -> Floats:
+    """Each rank's own matrix times the rows of all ranks, of which it gets only those it needs."""
+    if comm.size == 1:
+        return matrix @ own
+    needed, columns = np.unique(matrix.indices.astype(np.int64), return_inverse=True)
+    narrow = sparse.csr_array((matrix.data, columns, matrix.indptr), (matrix.shape[0], len(needed)))
+    return narrow @ Window(needed, len(own), comm)(own)
 
 
 def halo(points: Floats, radius: float, comm: Comm) -> Route:

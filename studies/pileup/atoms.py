@@ -100,7 +100,8 @@ class AtomicModel(AtomicBase):
     def _point_data(
         self, sites: Ints, displacement: Callable[[Ints], Floats]
     ) -> dict[str, np.ndarray]:
+        misfit = local_disregistry(self._grid, sites, displacement, self.statics.comm)
         return super()._point_data(sites, displacement) | {
             "phase": self.statics.crystal.phases(sites),
-            "lld": local_disregistry(self._grid, sites, displacement) / self._grid.spacing[0],
+            "lld": misfit / self._grid.spacing[0],
         }

@@ -37,7 +37,8 @@ def go_on(comm, folder):
         while simulation.advance().row["force"] == simulation.summary()["largest_force"]:
             pass
         results[name]["peak"] = simulation.summary()["largest_force"]
-        results[name]["snapshot"] = len(simulation.snapshot()["unknowns"]) - simulation.model.dofs
+        in_pieces = comm.allreduce(len(simulation.snapshot()["unknowns"]))
+        results[name]["snapshot"] = in_pieces - simulation.model.dofs
     return results
 
 
