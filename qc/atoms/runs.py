@@ -30,7 +30,7 @@ STILL = 0.05
 #: Each leap is so many times the last, until one has gone too far.
 GROWTH = 2.0
 #: A leap undoes much of a descent's convergence. It is worth that if it is so many spacings long,
-#: and so many times what they have walked since the last review.
+#: or half of that if they creep, and so many times what they have walked since the last review.
 SHORTEST, WORTH = 20.0, 3.0
 #: Those that need more than the first number of reviews to run on are creeping, and may meet the
 #: tolerance as they are. If nothing else moves, they are given the second number to do so.
@@ -88,8 +88,9 @@ class Run:
     #: The reviews since that leap, and whether they have moved after the first of those.
     reviews: int = 0
     crept: bool = False
-    #: Whether they were creeping before that leap.
+    #: Whether they are creeping, and whether they were so before that leap.
     creeping: bool = False
+    was_creeping: bool = False
     #: How far they have walked between the last reviews since then.
     walks: deque[float] = field(default_factory=lambda: deque(maxlen=TREND))
 
@@ -173,7 +174,7 @@ class Runs:
             if wanted is None or not wanted.any() or self._made >= MOST_LEAPS:
                 continue
             length = float(np.linalg.norm(wanted))
-            shortest = 0.0 if run.creeping else SHORTEST * self._spacing
+            shortest = SHORTEST * self._spacing / (2 if run.creeping else 1)
             least = 0.0 if still else max(shortest, WORTH * distance)
             if length <= least:
                 continue
@@ -196,7 +197,7 @@ class Runs:
             run.marked = run.marked._replace(points=run.marked.points + vector)
             run.seen = run.seen + vector
             run.stride, run.unproved = float(np.linalg.norm(vector)), True
-            run.reviews, run.crept = 0, False
+            run.reviews, run.crept, run.was_creeping = 0, False, run.creeping
             run.walks.clear()
 
     def _recognised(self, cores: Cores) -> Run:
@@ -226,14 +227,13 @@ class Runs:
         if not run.stride and misfit > gone / 4 + ALIKE * spacing:
             run.marked, run.start = cores, place
             return None
-        slow = bool(run.stride) and run.reviews > PROMPT and gone < run.reviews * spacing
-        if slow and calm and run.reviews < PATIENCE:
+        run.creeping = bool(run.stride) and run.reviews > PROMPT and gone < run.reviews * spacing
+        if run.creeping and calm and run.reviews < PATIENCE:
             return None
         length = run.onwards(place, shift / gone, spacing)
-        if not slow:
+        if not run.creeping:
             length = min(length, run.remaining)
-        elif not run.creeping:
+        elif not run.was_creeping:
             # Their end is near, and from so short a leap they need not come back.
             length = min(length, 0.9 * run.near_enough(place, spacing))
-        run.creeping = slow
         return length * shift / gone
