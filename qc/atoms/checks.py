@@ -31,7 +31,7 @@ class SelfChecks(Signs):
         self._statics = statics
 
     def look(self, load: float, defects: Defects | None) -> None:
-        """Examine an accepted state. `defects` are given if the load has yet to make new ones."""
+        """Examine an accepted state, and the pull on these `defects`, which the load drives."""
         found = self._statics.assessment()
         elements = np.flatnonzero(found.is_element)
         centres = self._statics.layout.mesh.centroids[found.examined]

@@ -134,8 +134,10 @@ class QuasicontinuumModel(EventWatch):
 
     def check(self, load: float) -> None:
         event = self.event()
-        placed = not self._eventful and event in ("none", "glide")
-        self._checks.look(load, self.defects() if placed else None)
+        # An indenter may have yet to touch, and beside no load at all any pull would be large.
+        waiting = event == "none" and not self.statics.body.boundary.indenters
+        driven = not self._eventful and (waiting or event == "glide")
+        self._checks.look(load, self.defects() if driven else None)
         self._eventful |= event != "none"
 
     @property

@@ -27,6 +27,14 @@ def qc(atoms):
     return QuasicontinuumModel(atoms, Accuracy(), limits, MPI.COMM_SELF)
 
 
+def loaded(model, load):
+    """The force, and the energy above that at no load."""
+    model.trial(0.0)
+    level = model.energy()
+    model.trial(load)
+    return model.force(), model.energy() - level
+
+
 def relaxed_by_ase(atoms, gradient):
     """The shifts of the primitive cell's atoms, and its energy for each volume."""
     cell = atoms.lattices[0].primitive.copy()
@@ -78,13 +86,10 @@ def test_a_uniform_strain_leaves_no_ghost_force(strained):
 def test_a_void_in_silicon_stores_what_its_atoms_do():
     # This shear moves the sublattices most: without that, it would cost twice as much.
     rim, axes = Strain(~disc(62), [[0, 1], [0, 0]]), {"x": (1, 0, 0), "y": (0, 1, 0)}
-    atoms, found = with_basis("Si", axes, disc(70), remove=[disc(4)], loads=[rim]), []
-    for model in (full(atoms, tolerance=TOLERANCE), qc(atoms)):
-        model.trial(0.0)
-        level = model.energy()
-        model.trial(0.02)
-        found.append((model.force(), model.energy() - level))
-    np.testing.assert_allclose(found[1], found[0], rtol=0.02)
+    atoms = with_basis("Si", axes, disc(70), remove=[disc(4)], loads=[rim])
+    model = qc(atoms)
+    exact, found = loaded(full(atoms, tolerance=TOLERANCE), 0.02), loaded(model, 0.02)
+    np.testing.assert_allclose(found, exact, rtol=0.02)
     assert model.statics.layout.resolved_count < atoms.count / 2
 
 
@@ -102,25 +107,17 @@ def test_a_dislocation_that_glides_under_a_few_megapascals_does_so_as_in_its_ato
     shear, path = Strain(~disc(94), [[0, 1], [0, 0]]), LoadPath([0, 4e-4], 2)
     edge = StraightDislocation((0, 1.3), (1 / 3, 1 / 3, -2 / 3, 0))
     atoms = with_basis("Mg", BASAL, disc(110), loads=[shear], path=path, dislocations=[edge])
-    found = []
-    for model in (full(atoms, tolerance=2e-6), qc(atoms)):
-        model.trial(0.0)
-        level = model.energy()
-        model.trial(4e-4)
-        found.append((model.force(), model.energy() - level))
+    model = qc(atoms)
+    exact, found = loaded(full(atoms, tolerance=2e-6), 4e-4), loaded(model, 4e-4)
     # That is 0.1 MPa in the force.
-    np.testing.assert_allclose(found[1], found[0], rtol=0.06)
+    np.testing.assert_allclose(found, exact, rtol=0.06)
 
 
 def test_a_punch_on_silicon_stores_what_its_atoms_do_even_if_the_ring_starts_too_soft(monkeypatch):
     monkeypatch.setattr("qc.atoms.ring_share.OPEN", 0.25)
     held, punch = Support(~Box((-54, -54), (54, 1))), Indenter((0, 12), 12, (0, -1))
     atoms = with_basis("Si", SILICON, Box((-62, -62), (62, 0)), supports=[held], loads=[punch])
-    found = []
-    for model in (full(atoms, tolerance=TOLERANCE), qc(atoms)):
-        model.trial(0.0)
-        level = model.energy()
-        model.trial(0.5)
-        found.append((model.force(), model.energy() - level))
-    np.testing.assert_allclose(found[1], found[0], rtol=0.01)
+    model = qc(atoms)
+    exact, found = loaded(full(atoms, tolerance=TOLERANCE), 0.5), loaded(model, 0.5)
+    np.testing.assert_allclose(found, exact, rtol=0.01)
     assert model.statics.layout.resolved_count < atoms.count / 2
