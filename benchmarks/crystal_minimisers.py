@@ -40,7 +40,7 @@ STYLES = {
 
 
 class PlainLammps:
-    """A script as a user would write it, on the published potential file."""
+    """A script as a user would write it, on the published potential file, with OPT as in ours."""
 
     def __init__(self, crystal: Polycrystal, atoms: Atoms, case: Any) -> None:
         self._crystal, self._boundary, metal = (
@@ -58,6 +58,7 @@ class PlainLammps:
             self.run.commands_list(["units metal", boundary, f'read_data "{data}"'])
         self.run.commands_list(
             [
+                "suffix opt",
                 f"pair_style {metal.pair_style}",
                 f'pair_coeff * * "{metal.path}" {metal.element * (metal.pair_style != "eam")}',
                 "neighbor 0.6 bin",
