@@ -1,5 +1,7 @@
 """A case from its keys to its report."""
 
+from types import SimpleNamespace
+
 import ase.io
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ import studies
 from atomistic.exports import extended_xyz, lammps_data
 from solvers.runtime import MPI
 from studies.crystal import definition, problem
-from studies.crystal.table import miller
+from studies.crystal.table import _after_the_event, compare, miller
 
 pytestmark = pytest.mark.shares_calibrations
 
@@ -37,6 +39,7 @@ def test_a_punch_emits_and_is_withdrawn(tmp_path):
     assert history["force"][-1] == pytest.approx(0, abs=1e-3)
     assert 1 < history["dent"][2] < history["load"][2] + 0.1
     assert any("outer surface" in note for note in results.calibration["warnings"])
+    assert "one possible outcome" in " ".join(compare(results).notes)
     frame = full.frame(summary["event_step"])
     atoms = ase.io.read(full.folder / "event.extxyz", parallel=False)
     assert len(atoms) == frame.n_points == summary["sites"]
@@ -44,6 +47,22 @@ def test_a_punch_emits_and_is_withdrawn(tmp_path):
     assert {"response.png", "defects.png"} <= {
         path.name for path in (tmp_path / "figures").iterdir()
     }
+
+
+def test_the_forces_after_an_event_are_compared_in_shares_of_the_peak():
+    def model(name, event_step, *force):
+        summary = {"event_step": event_step, "steps": len(force), "peak_force": max(force)}
+        return SimpleNamespace(name=name, summary=summary, history={"force": np.array(force)})
+
+    models = [
+        model("full", 2, 0, 4, 1, 2, 3),
+        model("qc", 3, 0, 4, 5, 1, 3.4),
+        model("fe-pn", None, 0, 4, 8, 12, 16),
+        model("fe-elastic", 1, 0, 4),
+    ]
+    (note,) = _after_the_event(SimpleNamespace(models={m.name: m for m in models}))
+    assert note.endswith("by up to -25.0% in qc.")
+    assert not list(_after_the_event(SimpleNamespace(models={"fe-pn": models[2]})))
 
 
 def test_a_solid_with_no_loads_is_relaxed_and_reported(tmp_path):

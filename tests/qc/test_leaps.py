@@ -71,3 +71,12 @@ def test_partials_that_are_found_as_one_keep_their_place_and_strength():
     np.testing.assert_allclose(merged.place, apart.place, atol=1e-12)
     assert merged.resembles(apart)
     assert not Cores.of(points[1:], np.array([-leading, -trailing])).resembles(apart)
+
+
+def test_a_run_that_slows_down_knows_how_far_it_will_go():
+    source = Cores(np.zeros((1, 1)), np.ones(1))
+    run, walks = Run(source, source.place, source.place), 12 * 0.7 ** np.arange(200)
+    run.walks.extend(walks[:6])
+    assert run.remaining == pytest.approx(walks[6:].sum())
+    run.walks.append(20.0)
+    assert run.remaining == np.inf
