@@ -49,7 +49,8 @@ def exchange(rows: np.ndarray, sent: Ints, received: Ints, comm: Comm) -> np.nda
     """Send so many consecutive rows to each rank in turn, and receive so many from each."""
     width = int(np.prod(rows.shape[1:]))
     found = np.empty((received.sum(), *rows.shape[1:]), rows.dtype)
-    comm.Alltoallv((np.ascontiguousarray(rows), width * sent), (found, width * received))
+    given, taken = (width * sent).tolist(), (width * received).tolist()
+    comm.Alltoallv((np.ascontiguousarray(rows), given), (found, taken))
     return found
 
 
