@@ -134,7 +134,7 @@ class FullModel(EventWatch):
             reach = max(crystal.potential.reach, 2 * crystal.neighbour_radius)
             around, count = domain.surroundings(moved, reach), len(moved)
             state = Configuration(crystal, around.appended(domain.sites), around.appended(moved))
-            own = {
+            own: dict[str, np.ndarray] = {
                 "displacement": moved,
                 "stress": state.stress(self._calculator)[:count] if count else np.empty((0, 6)),
                 "structure_type": state.structure()[:count] if count else np.empty(0, np.int64),
