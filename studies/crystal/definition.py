@@ -24,7 +24,7 @@ MODELS = {
 }
 
 #: Bytes of `full` for each atom, in the plane and in space.
-_BYTES_FOR_AN_ATOM = {2: 7e3, 3: 1.2e4}
+_BYTES_FOR_AN_ATOM = {2: 1.5e4, 3: 1.2e4}
 #: Beyond so many atoms in the specimen's bounds, that number does for a count.
 _WORTH_COUNTING = 1e9
 #: The most by which the fullest brick of a specimen that is no box is taken to exceed the mean.
