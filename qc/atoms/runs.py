@@ -49,7 +49,7 @@ class Cores(NamedTuple):
     """Some linked dislocations.
 
     The strength of a point is |b.e|, with e the main axis of their Burgers vectors. So neither sum
-    nor place changes when two partials come so close that they are found as one.
+    nor place changes when the partials of a dislocation come so close that they are found as one.
     """
 
     points: Floats
